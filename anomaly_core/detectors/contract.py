@@ -1,0 +1,64 @@
+"""What every method must do. One suite of tests holds each registered method to it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any, ClassVar, Self
+
+from anomaly_core.series import Floats, Series
+
+State = dict[str, Any]  # JSON values and NumPy arrays, nested in dicts and lists; never a pickle
+
+HELD_OUT_SHARE = 0.3
+
+
+class Detector(ABC):
+    """Learns normal behaviour from training rows and scores rows; thresholds and events are separate pieces.
+
+    The same seed gives the same scores. With `causal`, a score depends only on the fitted state, its own row and
+    the `context_rows` before it, so scoring a day at a time equals scoring a year at once. Missing readings, flat
+    channels and short series are ordinary input. A subclass takes its own parameters as further keywords.
+    """
+
+    supervised: ClassVar[bool] = False  # only a supervised method is ever shown training labels
+
+    def __init__(self, *, seed: int = 0, causal: bool = False) -> None:
+        self.seed = seed
+        self.causal = causal
+
+    @abstractmethod
+    def fit(self, train: Series) -> Self:
+        """Learn from rows that are mostly, but not surely, normal."""
+
+    @abstractmethod
+    def score(self, series: Series) -> Floats:
+        """One finite score per row, higher meaning more anomalous. The channels are those of the training rows."""
+
+    @property
+    @abstractmethod
+    def context_rows(self) -> int:
+        """How many earlier rows a causal score can depend on, once fitted."""
+
+    @abstractmethod
+    def state(self) -> State:
+        """All that was learnt."""
+
+    @abstractmethod
+    def restore(self, state: State) -> Self:
+        """Take on what `state()` gave, in place of fitting."""
+
+    def parameters(self) -> dict[str, Any]:
+        """The keywords that make an unfitted copy of this detector."""
+        return {"seed": self.seed, "causal": self.causal}
+
+    def held_out_scores(self, train: Series) -> Floats:
+        """Scores of training rows from a model that was not fitted on them, for setting a threshold.
+
+        Called after `fit`. A method that cross-fits can answer without the second fit made here.
+        """
+        cut = max(1, round(len(train) * (1 - HELD_OUT_SHARE)))
+        return type(self)(**self.parameters()).fit(train[:cut]).score(train.without_labels())[cut:]
+
+    def own_threshold(self) -> float | None:
+        """The alarm threshold of a method that defines its own; others get one from the false-alarm budget."""
+        return None

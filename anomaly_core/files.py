@@ -1,0 +1,54 @@
+"""Writing files so that a reader, or a crash, never meets half of one."""
+
+import hashlib
+import os
+import re
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+PARTIAL_SUFFIX = ".partial"
+
+
+@contextmanager
+def replacing(target: Path) -> Iterator[Path]:
+    """Yield a temporary path beside `target`, and rename it to `target` if the block succeeds.
+
+    The block may make a folder there instead of a file, provided that `target` does not exist yet.
+    """
+    target.parent.mkdir(parents=True, exist_ok=True)
+    partial = target.with_name(f".{secrets.token_hex(6)}{PARTIAL_SUFFIX}")
+    try:
+        yield partial
+        for file in partial.rglob("*") if partial.is_dir() else [partial]:
+            if file.is_file():
+                with file.open("rb+") as written:
+                    os.fsync(written.fileno())
+        partial.replace(target)
+    finally:
+        remove(partial)
+
+
+def write_text(target: Path, text: str) -> None:
+    with replacing(target) as partial:
+        partial.write_text(text, encoding="utf-8")
+
+
+def remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)
+
+
+def sha256_of(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def safe_name(text: str) -> str:
+    """A readable name for any text that is valid in paths and keys, and distinct even where case is ignored."""
+    readable = re.sub(r"[^a-z0-9]+", "_", text.lower()).strip("_")[:40]
+    return f"{readable or 'x'}-{hashlib.sha256(text.encode(errors='replace')).hexdigest()[:10]}"

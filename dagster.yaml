@@ -1,0 +1,3 @@
+# Dagster's settings. Each new home starts with a copy, in its dagster/ folder.
+telemetry:
+  enabled: false

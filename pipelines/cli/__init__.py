@@ -1,0 +1,1 @@
+"""The plantwatch command: one module per group of commands, each importing heavy libraries only when it runs."""

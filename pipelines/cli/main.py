@@ -1,0 +1,36 @@
+"""The entry point: the list of commands, and the exit codes."""
+
+import os
+import sys
+
+import typer
+
+from anomaly_core.errors import InputError
+from pipelines.cli.console import note
+
+app = typer.Typer(
+    help="Find and explain faults in meter and sensor data.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+
+@app.callback()
+def _group() -> None:
+    pass
+
+
+def main() -> None:
+    try:
+        app()
+    except InputError as error:
+        note(f"error: {error}")
+        sys.exit(2)
+    except BrokenPipeError:
+        # The reader, such as `head`, has had enough; keep Python's last flush from complaining.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except OSError as error:
+        note(f"error: {error}")
+        sys.exit(1)

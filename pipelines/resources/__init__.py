@@ -1,0 +1,1 @@
+"""What assets are given: the home, MLflow and Dask."""

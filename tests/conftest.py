@@ -1,0 +1,35 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
+settings.load_profile("seeded")
+
+
+def pytest_runtest_setup(item):
+    if item.get_closest_marker("realdata") and not os.environ.get("PLANTWATCH_DATA"):
+        pytest.skip("set PLANTWATCH_DATA to a folder of the public data sets")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    return Path(os.environ["PLANTWATCH_DATA"]).resolve()
+
+
+@pytest.fixture(scope="session")
+def plantwatch(tmp_path_factory):
+    """Run the installed command as a user does, and check its exit code."""
+    elsewhere = tmp_path_factory.mktemp("cwd")
+
+    def run(*arguments, exit_code=0, cwd=elsewhere, env=None):
+        inherited = {name: value for name, value in os.environ.items() if not name.startswith("PLANTWATCH_")}
+        command = [Path(sys.executable).with_name("plantwatch"), *map(str, arguments)]
+        done = subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=inherited | (env or {}))
+        assert done.returncode == exit_code, done.stderr
+        return done
+
+    return run
