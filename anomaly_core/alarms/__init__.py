@@ -1,0 +1,1 @@
+"""Scores become alarms, alarms become events, and each event gets an explanation."""

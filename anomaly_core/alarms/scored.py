@@ -1,0 +1,28 @@
+"""What a model says about each row."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from anomaly_core.series import Flags, Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Scored:
+    """`score` and `alarm` have a value per row; the others have one per row and channel.
+
+    `score` rises with the detector's own, and the alarm threshold is 1. `expected` is the reading that would have
+    been normal and `spread` the usual error of that, both in the user's units. `blame` is each channel's share.
+    """
+
+    score: Floats
+    alarm: Flags
+    expected: Floats
+    spread: Floats
+    blame: Floats
+
+    def __len__(self) -> int:
+        return len(self.score)
+
+    def __getitem__(self, rows: slice | Flags) -> Scored:
+        return Scored(self.score[rows], self.alarm[rows], self.expected[rows], self.spread[rows], self.blame[rows])

@@ -1,0 +1,101 @@
+"""A fitted detector with its threshold and what explains its alarms."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from anomaly_core.alarms.expectation import Expectation
+from anomaly_core.alarms.scored import Scored
+from anomaly_core.alarms.threshold import DEFAULT_BUDGET, Threshold, check_budget
+from anomaly_core.detectors.contract import Detector
+from anomaly_core.detectors.registry import detector_class
+from anomaly_core.errors import InputError
+from anomaly_core.saving import load_state, save_state
+from anomaly_core.series import Series
+
+__all__ = ["DEFAULT_BUDGET", "FEWEST_TRAINING_ROWS", "Model", "Scored", "rows_with_readings"]
+
+FEWEST_TRAINING_ROWS = 10
+
+
+def rows_with_readings(series: Series) -> int:
+    return int((~np.isnan(series.values)).any(axis=1).sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    method: str
+    channels: tuple[str, ...]
+    detector: Detector
+    threshold: Threshold
+    expectation: Expectation
+
+    @classmethod
+    def fit(
+        cls,
+        train: Series,
+        *,
+        method: str = "auto",
+        causal: bool = False,
+        seed: int = 0,
+        budget: float = DEFAULT_BUDGET,
+        parameters: dict[str, Any] | None = None,
+    ) -> Model:
+        """Learn from `train`, and set the threshold so that about `budget` of normal rows raise an alarm."""
+        check_budget(budget)
+        if (usable := rows_with_readings(train)) < FEWEST_TRAINING_ROWS:
+            raise InputError(
+                f"Site {train.site!r} has too few training rows with a reading: {usable}, where at least "
+                f"{FEWEST_TRAINING_ROWS} are needed. Give it more rows to learn from."
+            )
+        detector = detector_class(method)(**{"seed": seed, "causal": causal} | (parameters or {}))
+        if not detector.supervised:
+            train = train.without_labels()
+        detector.fit(train)
+        level = detector.own_threshold()
+        if level is None:
+            threshold = Threshold.from_budget(detector.held_out_scores(train), budget)
+        else:
+            threshold = Threshold.at(float(level))
+        return cls(method, train.channels, detector, threshold, Expectation.fit(train, causal=causal))
+
+    @property
+    def context_rows(self) -> int:
+        """How many earlier rows a causal model needs in order to say all that it says about a row."""
+        return max(self.detector.context_rows, self.expectation.context_rows)
+
+    def score(self, series: Series) -> Scored:
+        """Channels are matched by name: one that has vanished counts as missing, and a new one is ignored.
+
+        The columns of the result follow `self.channels`.
+        """
+        series = series.without_labels().with_channels(self.channels)
+        if not len(series):
+            return Scored(np.empty(0), np.empty(0, bool), series.values, series.values, series.values)
+        score = self.threshold.rescale(self.detector.score(series))
+        expected, spread = self.expectation.of(series)
+        blame = np.nan_to_num(np.abs(series.values - expected) / spread) + 1e-12
+        return Scored(score, score > 1, expected, spread, blame / blame.sum(axis=1, keepdims=True))
+
+    def save(self, folder: str | PathLike[str]) -> None:
+        state = {
+            "method": self.method,
+            "channels": self.channels,
+            "parameters": self.detector.parameters(),
+            "threshold": asdict(self.threshold),
+            "expectation": self.expectation.state(),
+            "detector": self.detector.state(),
+        }
+        save_state(Path(folder), state)
+
+    @classmethod
+    def load(cls, folder: str | PathLike[str]) -> Model:
+        state = load_state(Path(folder))
+        detector = detector_class(state["method"])(**state["parameters"]).restore(state["detector"])
+        threshold, expectation = Threshold(**state["threshold"]), Expectation.restore(state["expectation"])
+        return cls(state["method"], tuple(state["channels"]), detector, threshold, expectation)

@@ -1,0 +1,57 @@
+"""A model's state on disk: one JSON file and one NumPy archive, with no code in either."""
+
+from __future__ import annotations
+
+import json
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from anomaly_core.detectors.contract import State
+from anomaly_core.errors import InputError
+from anomaly_core.files import replacing, write_text
+
+FORMAT = 1
+DESCRIPTION = "model.json"
+ARRAYS = "arrays.npz"
+ARRAY_KEY = "$array"  # in the JSON, {"$array": name} stands for that member of the archive
+
+
+def save_state(folder: Path, state: State) -> None:
+    """The same state always gives the same bytes."""
+    arrays: list[np.ndarray] = []
+
+    def set_aside(value: object) -> Any:
+        if isinstance(value, np.generic):
+            return value.item()
+        if not isinstance(value, np.ndarray):
+            raise TypeError(f"a model's state cannot hold a {type(value).__name__}")
+        arrays.append(value)
+        return {ARRAY_KEY: str(len(arrays) - 1)}
+
+    description = json.dumps({"format": FORMAT} | state, default=set_aside, indent=1)
+    with replacing(folder / ARRAYS) as partial, zipfile.ZipFile(partial, "w") as archive:
+        for number, array in enumerate(arrays):
+            # A bare ZipInfo carries a fixed date.
+            with archive.open(zipfile.ZipInfo(f"{number}.npy"), "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asarray(array, order="C"), allow_pickle=False)
+    write_text(folder / DESCRIPTION, description + "\n")
+
+
+def load_state(folder: Path) -> State:
+    try:
+        description = (folder / DESCRIPTION).read_text(encoding="utf-8")
+        found = json.loads(description)["format"]
+        if found == FORMAT:
+            with (folder / ARRAYS).open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+                return json.loads(
+                    description, object_hook=lambda item: arrays[item[ARRAY_KEY]] if ARRAY_KEY in item else item
+                )
+    except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
+        raise InputError(f"{folder} holds no usable model ({error}). Restore it, or fit the model again.") from error
+    raise InputError(
+        f"The model in {folder} has format {found}, and this version of Plantwatch reads format {FORMAT}. "
+        "Upgrade Plantwatch, or fit the model again."
+    )
