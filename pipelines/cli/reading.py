@@ -1,0 +1,173 @@
+"""The `inspect` command, and the options of every command that reads a user's table."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterator, Mapping
+from dataclasses import fields
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from pipelines.cli.console import note, print_table, printable
+
+if TYPE_CHECKING:
+    from anomaly_core.reading import ReadOptions
+    from anomaly_core.series import Series
+
+
+def _option(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, show_default=False)
+
+
+FileArgument = Annotated[
+    Path, typer.Argument(metavar="FILE", help="CSV or other text, Excel, Parquet, JSON Lines or ARFF; gzip or zip too.")
+]
+TimeOption = Annotated[
+    str | None, _option("--time", "COLUMN", "The time column; Date+Time for two; none to take the rows in order.")
+]
+SiteOption = Annotated[str | None, _option("--site", "COLUMN", "The column that names each row's site, or none.")]
+LabelOption = Annotated[str | None, _option("--label", "COLUMN", "The column that marks known faults, or none.")]
+TimezoneOption = Annotated[str | None, _option("--timezone", "ZONE", "The clock's zone, such as Europe/Berlin.")]
+TimeFormatOption = Annotated[
+    str | None,
+    _option(
+        "--time-format",
+        "FORMAT",
+        "day-first, month-first, year-first, seconds, milliseconds, excel, or a pattern such as '%d/%m/%Y %H:%M'.",
+    ),
+]
+SensorOption = Annotated[
+    str | None, _option("--sensor", "COLUMN", "In a long table, the column that names the channel; or none.")
+]
+ValueOption = Annotated[str | None, _option("--value", "COLUMN", "In a long table, the column of readings.")]
+MissingOption = Annotated[
+    list[str] | None, _option("--missing", "MARK", "A mark that means no reading, such as -200. Repeatable.")
+]
+IgnoreOption = Annotated[list[str] | None, _option("--ignore", "COLUMN", "A column to leave out. Repeatable.")]
+CountersOption = Annotated[
+    list[str] | None,
+    _option(
+        "--counters", "COLUMN", "A cumulative channel, to read as its rise per step; or auto, or none. Repeatable."
+    ),
+]
+ColumnsOption = Annotated[
+    str | None, _option("--columns", "A,B,...", "Names for the columns of a file without a header.")
+]
+HeaderOption = Annotated[int | None, _option("--header", "LINE", "The line that holds the names; 0 if none does.")]
+SeparatorOption = Annotated[
+    str | None, _option("--separator", "MARK", "What separates cells: a character, tab or space.")
+]
+DecimalOption = Annotated[str | None, _option("--decimal", "MARK", "The decimal mark: '.' or ','.")]
+EncodingOption = Annotated[str | None, _option("--encoding", "NAME", "The text's encoding, such as cp1252 or gbk.")]
+SheetOption = Annotated[
+    str | None, _option("--sheet", "NAME", "The sheet of a workbook, or the file in a zip archive.")
+]
+
+
+def read_options(arguments: Mapping[str, Any]) -> ReadOptions:
+    """The reading options among a command's arguments, which bear the names of the fields of `ReadOptions`."""
+    from anomaly_core.reading import ReadOptions
+
+    given = {field.name: arguments[field.name] for field in fields(ReadOptions) if field.name in arguments}
+    if given.get("columns"):
+        given["columns"] = given["columns"].split(",")
+    return ReadOptions(**given)
+
+
+def inspect(
+    context: typer.Context,
+    file: FileArgument,
+    csv: Annotated[
+        bool, typer.Option("--csv", help="Print only the table as read; notes go to standard error.")
+    ] = False,
+    time: TimeOption = None,
+    site: SiteOption = None,
+    label: LabelOption = None,
+    timezone: TimezoneOption = None,
+    time_format: TimeFormatOption = None,
+    sensor: SensorOption = None,
+    value: ValueOption = None,
+    missing: MissingOption = None,
+    ignore: IgnoreOption = None,
+    counters: CountersOption = None,
+    columns: ColumnsOption = None,
+    header: HeaderOption = None,
+    separator: SeparatorOption = None,
+    decimal: DecimalOption = None,
+    encoding: EncodingOption = None,
+    sheet: SheetOption = None,
+) -> None:
+    """Show how a file is read: every guess, and every row that is dropped or changed."""
+    from anomaly_core.reading import read
+
+    reading = read(file, read_options(context.params))
+    if csv:
+        for sentence in reading.notes:
+            note(sentence)
+        _print_csv(reading.series)
+        return
+    _print_list("Read as", [sentence for sentence in reading.notes if sentence not in reading.warnings])
+    _print_list("Dropped or changed", reading.warnings or ["Nothing."])
+    print_table(["site", "rows", "first", "last", "usual step", "gaps", "labelled"], map(_site_row, reading.series))
+    print()
+    print_table(
+        ["site", "channel", "readings", "missing", "lowest", "median", "highest", ""],
+        (row for series in reading.series for row in _channel_rows(series)),
+    )
+
+
+def _print_list(title: str, sentences: list[str]) -> None:
+    print(title, *(f"  {printable(sentence)}" for sentence in sentences), "", sep="\n")
+
+
+def _print_csv(sites: list[Series]) -> None:
+    import pandas as pd
+
+    from anomaly_core.spreadsheet import write_csv
+
+    frame = pd.concat(
+        [pd.DataFrame(series.values, columns=list(series.channels)) for series in sites], ignore_index=True
+    )
+    times = sites[0].timestamps.append([series.timestamps for series in sites[1:]])
+    frame.insert(
+        0, "timestamp", times.tz_convert("UTC") if getattr(times, "tz", None) else times, allow_duplicates=True
+    )
+    names = pd.Index([series.site for series in sites]).repeat([len(series) for series in sites])
+    frame.insert(0, "site", names, allow_duplicates=True)
+    labels = [int(flag) for series in sites if series.labels is not None for flag in series.labels]
+    if labels:
+        frame.insert(frame.shape[1], "label", labels, allow_duplicates=True)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(encoding="utf-8")
+    write_csv(frame, sys.stdout)
+
+
+def _site_row(series: Series) -> list[object]:
+    step = gaps = None
+    if series.has_clock and len(series) > 1:
+        steps = series.timestamps[1:] - series.timestamps[:-1]
+        usual = steps.sort_values()[(len(steps) - 1) // 2]
+        step, gaps = _duration(usual.total_seconds()), f"{(steps > 1.5 * usual).sum():,}"
+    labelled = None if series.labels is None else f"{series.labels.sum():,} ({series.labels.mean():.1%})"
+    return [series.site, f"{len(series):,}", series.timestamps[0], series.timestamps[-1], step, gaps, labelled]
+
+
+def _duration(seconds: float) -> str:
+    units = [("d", 86_400), ("h", 3_600), ("min", 60)]
+    unit, length = next(((unit, length) for unit, length in units if seconds % length == 0), ("s", 1))
+    return f"{seconds / length:g} {unit}"
+
+
+def _channel_rows(series: Series) -> Iterator[list[object]]:
+    import numpy as np
+
+    for channel, values in zip(series.channels, series.values.T, strict=True):
+        present = values[~np.isnan(values)]
+        row: list[object] = [series.site, channel, f"{len(present):,}", f"{len(values) - len(present):,}"]
+        if not len(present):
+            yield [*row, None, None, None, "empty"]
+            continue
+        lowest, median, highest = np.quantile(present, [0, 0.5, 1], method="lower")
+        yield [*row, f"{lowest:.6g}", f"{median:.6g}", f"{highest:.6g}", "constant" if lowest == highest else None]
