@@ -11,7 +11,7 @@ HOURS_PER_YEAR = 8766
 
 def weather(timestamps: pd.DatetimeIndex, rng: np.random.Generator) -> Floats:
     """The outdoor temperature in °C, which the sites share: seasons, day and night, and passing fronts."""
-    season = -8 * np.cos(2 * np.pi * (timestamps.dayofyear.to_numpy() - 20) / 365.25)
+    season = -8 * np.cos(2 * np.pi * (timestamps.day_of_year.to_numpy() - 20) / 365.25)
     day = 4 * np.cos(2 * np.pi * (timestamps.hour.to_numpy() - 15) / 24)
     return 11 + season + day + 2 * _wander(len(timestamps), 48, rng)
 
@@ -40,7 +40,7 @@ def healthy_readings(timestamps: pd.DatetimeIndex, outdoor: Floats, rng: np.rand
 
 def _demand(timestamps: pd.DatetimeIndex, rng: np.random.Generator) -> Floats:
     """The share of the rated flow: a morning and an evening peak, later and lower at weekends."""
-    weekend = timestamps.dayofweek.to_numpy() >= 5
+    weekend = timestamps.day_of_week.to_numpy() >= 5
     hour = timestamps.hour.to_numpy() + rng.uniform(-0.7, 0.7)
 
     def peak(at: Floats | float, width: float) -> Floats:

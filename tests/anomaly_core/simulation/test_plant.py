@@ -92,7 +92,7 @@ def test_healthy_readings_behave_like_a_pump(plant):
     assert efficiency.between(0.6, 0.9).all()
     assert flow.corr(healthy["vibration_mm_s"]) > 0.9
     assert flow.autocorr(168) > flow.autocorr(24) > 0.7 > flow.autocorr(6)
-    assert flow[flow.index.dayofweek >= 5].mean() < 0.95 * flow[flow.index.dayofweek < 5].mean()
+    assert flow[flow.index.day_of_week >= 5].mean() < 0.95 * flow[flow.index.day_of_week < 5].mean()
 
 
 def test_healthy_readings_drift(plant):
