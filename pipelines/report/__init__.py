@@ -1,0 +1,1 @@
+"""Self-contained HTML pages: no script, no outside request, every chart inline SVG."""
