@@ -1,0 +1,1 @@
+"""What the benchmark assets store in a home."""

@@ -1,0 +1,42 @@
+"""Parquet files in a home's lake. Each is replaced whole, so readers never wait and never see half."""
+
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from anomaly_core.files import replacing
+
+Record = dict[str, Any]
+
+
+def write_table(path: Path, table: pd.DataFrame | pa.Table) -> None:
+    if isinstance(table, pd.DataFrame):
+        table = pa.Table.from_pandas(table, preserve_index=False)
+    with replacing(path) as partial:
+        pq.write_table(table, partial, compression="zstd")
+
+
+def read_arrow(path: Path) -> pa.Table:
+    with pq.ParquetFile(path) as file:
+        return file.read(use_threads=False)
+
+
+def read_table(path: Path) -> pd.DataFrame:
+    return read_arrow(path).to_pandas()
+
+
+def write_records(path: Path, records: Iterable[Mapping[str, Any]]) -> None:
+    rows = list(records)
+    if rows:
+        write_table(path, pa.Table.from_pylist(rows))
+    else:
+        path.unlink(missing_ok=True)
+
+
+def read_records(path: Path) -> list[Record]:
+    """The rows of a small table; one that was never written has none."""
+    return read_arrow(path).to_pylist() if path.exists() else []

@@ -1,0 +1,122 @@
+"""plantwatch.toml, validated."""
+
+from __future__ import annotations
+
+import dataclasses
+import difflib
+import tomllib
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, field_validator
+
+from anomaly_core.detectors.registry import METHODS
+from anomaly_core.errors import InputError
+from pipelines.benchmark.settings import BenchmarkSettings
+
+if TYPE_CHECKING:
+    from anomaly_core.reading import ReadOptions
+
+Cadence = Literal["daily", "weekly", "monthly", "never"]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+
+class SiteSettings(_Table):
+    method: str = "auto"
+    budget: float = Field(0.01, gt=0, lt=0.5)
+    warmup_days: int = Field(28, ge=1)
+    retrain: Cadence = "weekly"
+    training_days: int = Field(84, ge=1)
+    trial_days: int = Field(7, ge=1)
+    silent_hours: float = Field(48, ge=1 / 60, le=100_000)
+
+    @field_validator("method")
+    @classmethod
+    def _registered(cls, method: str) -> str:
+        if method not in METHODS:
+            raise ValueError(f"choose one of {', '.join(METHODS)}")
+        return method
+
+
+class Services(_Table):
+    settle_seconds: float = Field(5, ge=0, le=86_400)
+    webhook: str | None = None
+    mlflow_tracking_uri: str | None = None
+    dask_scheduler: str | None = None
+
+    @field_validator("webhook")
+    @classmethod
+    def _web_address(cls, address: str) -> str:
+        if not address.startswith(("http://", "https://")):
+            raise ValueError("give an address that starts with http:// or https://")
+        return address
+
+
+class Settings(_Table):
+    monitoring: SiteSettings = SiteSettings()
+    sites: dict[str, SiteSettings] = {}
+    files: dict[str, dict[str, Any]] = {}
+    services: Services = Services()
+    benchmark: BenchmarkSettings = Field(BenchmarkSettings(), strict=False)
+
+    @field_validator("files")
+    @classmethod
+    def _known_to_the_reader(cls, files: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+        for options in files.values():
+            read_options(options)
+        return files
+
+    def for_site(self, site: str) -> SiteSettings:
+        own = self.sites[site].model_dump(exclude_unset=True) if site in self.sites else {}
+        return self.monitoring.model_copy(update=own)
+
+    def for_file(self, name: str) -> dict[str, Any]:
+        """The reader's options for an inbox file; a later pattern overrides an earlier one."""
+        matching = (
+            options
+            for pattern, options in self.files.items()
+            if pattern == name or fnmatchcase(name.lower(), pattern.lower())
+        )
+        return {option: value for options in matching for option, value in options.items()}
+
+
+def read_options(options: dict[str, Any]) -> ReadOptions:
+    from anomaly_core.reading import ReadOptions
+
+    known = [field.name for field in dataclasses.fields(ReadOptions)]
+    for option in options.keys() - known:
+        raise ValueError(f"there is no option {option!r}; choose from {', '.join(known)}")
+    return TypeAdapter(ReadOptions).validate_python(options)
+
+
+def load_settings(path: Path) -> Settings:
+    if not path.exists():
+        return Settings()
+    saved = path.read_bytes()
+    try:
+        text = saved.decode("utf-16" if saved.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig")
+        return Settings.model_validate(tomllib.loads(text))
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: byte {error.start} is not UTF-8. Save the file as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: this is not valid TOML: {error}. Mend that line.") from None
+    except ValidationError as error:
+        raise InputError(f"{path}: {_first_problem(error)}.") from None
+
+
+def _first_problem(error: ValidationError) -> str:
+    problem = error.errors()[0]
+    place = ".".join(map(str, problem["loc"]))
+    if problem["type"] == "extra_forbidden":
+        tables = (Settings, SiteSettings, Services, BenchmarkSettings)
+        homes = {name: table for table in tables for name in table.model_fields}
+        name = str(problem["loc"][-1])
+        if name in homes:
+            return f"{place} is in the wrong table. Move it under the heading that a new home's file shows it in"
+        close = difflib.get_close_matches(name, homes, n=1)
+        return f"there is no setting {place}. " + (f"Write {close[0]}, or remove it" if close else "Remove it")
+    return f"{place} cannot be used: {problem['msg'].removeprefix('Value error, ').rstrip('.')}"
