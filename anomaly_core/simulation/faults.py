@@ -8,18 +8,18 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from anomaly_core.simulation.station import CHANNELS
+from anomaly_core.simulation.station import PUMP_CHANNELS
 
 FAULT_FREE_DAYS = 28
 HOURS_BY_KIND = {  # the shortest and the longest that a fault lasts
     "spike": (1, 2),
     "dip": (1, 3),
     "stuck": (10, 30),
-    "level_shift": (10, 36),
+    "level shift": (10, 36),
     "drift": (24, 44),
     "noise": (10, 24),
-    "broken_correlation": (12, 30),
-    "missing": (8, 20),
+    "broken correlation": (12, 30),
+    "missing data": (8, 20),
 }
 _SLOT_HOURS = 7 * 24  # each site has one fault in each slot
 _MARGIN_HOURS = 12  # healthy at both ends of a slot, so that faults never run together
@@ -59,7 +59,7 @@ def plan_faults(sites: Sequence[str], timestamps: pd.DatetimeIndex, rng: np.rand
         order = [sites[index] for index in rng.permutation(len(sites))]
         sharing = rng.integers(2, len(sites) + 1) if slot % _SHARED_EVERY == 0 and len(sites) > 1 else 1
         for struck in [order[:sharing], *([site] for site in order[sharing:])]:
-            kind, channel = next(kinds), CHANNELS[rng.integers(len(CHANNELS))]
+            kind, channel = next(kinds), PUMP_CHANNELS[rng.integers(len(PUMP_CHANNELS))]
             hours = rng.integers(*HOURS_BY_KIND[kind], endpoint=True)
             latest = closes - _MARGIN_HOURS - _LARGEST_LAG_HOURS - hours
             onset = rng.integers(opens + _MARGIN_HOURS, latest, endpoint=True)

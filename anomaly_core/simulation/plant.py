@@ -9,6 +9,7 @@ import pandas as pd
 
 from anomaly_core.errors import InputError
 from anomaly_core.files import write_text
+from anomaly_core.injection import apply_fault
 from anomaly_core.series import Floats, Series
 from anomaly_core.simulation.faults import PlantedFault, plan_faults
 from anomaly_core.simulation.station import CHANNELS, healthy_readings, weather
@@ -63,19 +64,5 @@ def _station(
         rows = timestamps.slice_indexer(fault.start, fault.end)
         labels[rows] = True
         for column in map(CHANNELS.index, fault.channels):
-            values[rows, column] = _faulty(healthy[:, column], rows, fault.kind, rng)
+            values[rows, column] = apply_fault(healthy[:, column], fault.kind, rows, rng)[rows]
     return Series(site, timestamps, CHANNELS, values.round(_DECIMALS), labels)
-
-
-def _faulty(channel: Floats, rows: slice, kind: str, rng: np.random.Generator) -> Floats:
-    span, size = channel[rows], channel.std()
-    return {
-        "spike": span + 4 * size,
-        "dip": span - 3 * size,
-        "stuck": np.full_like(span, span[0]),
-        "level_shift": span + 2 * size,
-        "drift": span + np.linspace(0, 3 * size, len(span)),
-        "noise": span + size * rng.standard_normal(len(span)),
-        "broken_correlation": 2 * channel.mean() - span,
-        "missing": span * np.nan,
-    }[kind]

@@ -5,7 +5,9 @@ import pandas as pd
 
 from anomaly_core.series import Floats
 
-CHANNELS = ("flow_m3_h", "pressure_bar", "power_kw", "bearing_temp_c", "vibration_mm_s", "room_temp_c")
+PUMP_CHANNELS = ("flow_m3_h", "pressure_bar", "power_kw", "bearing_temp_c", "vibration_mm_s")
+# The room gets no faults: a small one there could not be told from a change in the weather.
+CHANNELS = (*PUMP_CHANNELS, "room_temp_c")
 HOURS_PER_YEAR = 8766
 
 

@@ -63,7 +63,7 @@ def test_each_fault_shows_in_its_own_channel(plant):
     for fault in plant.faults:
         readings = frames[fault.site][fault.channels[0]]
         during = readings[fault.start : fault.end]
-        if fault.kind == "missing":
+        if fault.kind == "missing data":
             assert during.isna().all()
         elif fault.kind == "stuck":
             assert during.nunique() == 1
