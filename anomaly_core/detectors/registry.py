@@ -13,13 +13,25 @@ if TYPE_CHECKING:
 # Classes are named, not imported: some methods take seconds to load.
 METHODS = {
     "auto": "anomaly_core.detectors.auto:Auto",
+    "knn": "anomaly_core.detectors.pool.knn:Knn",
+    "copod": "anomaly_core.detectors.pool.tails:Copod",
+    "ecod": "anomaly_core.detectors.pool.tails:Ecod",
+    "ocsvm": "anomaly_core.detectors.pool.ocsvm:OneClassSvm",
+    "iforest": "anomaly_core.detectors.pool.iforest:IsolationForest",
+    "usad": "anomaly_core.detectors.pool.usad:Usad",
     "pca": "anomaly_core.detectors.floors:Pca",
     "random": "anomaly_core.detectors.floors:Random",
     "always": "anomaly_core.detectors.floors:Always",
 }
+POOL = ("knn", "copod", "ecod", "ocsvm", "iforest", "usad")
+FLOORS = ("pca", "random", "always")
+
+
+def check_method(method: str) -> None:
+    if method not in METHODS:
+        raise InputError(f"There is no method {method!r}. Choose one of: {', '.join(METHODS)}.")
 
 
 def detector_class(method: str) -> type[Detector]:
-    if method not in METHODS:
-        raise InputError(f"There is no method {method!r}. Choose one of: {', '.join(METHODS)}.")
+    check_method(method)
     return pkgutil.resolve_name(METHODS[method])

@@ -57,13 +57,16 @@ def jitter_of(readings: Floats) -> float:
     return float(np.median(steps)) / 0.954 if len(steps) else 0.0  # the median step of unit white noise
 
 
+def fault_size_of(readings: Floats) -> float:
+    """The size of a plain fault. On a noisy channel, one standard deviation would be no fault at all."""
+    return max(spread_of(readings), 3 * jitter_of(readings))
+
+
 def _faulty_span(
     readings: Floats, kind: str, start: int, stop: int, rng: np.random.Generator, strength: float, lag: int
 ) -> Floats | float:
     span = readings[start:stop]
-    spread, jitter = spread_of(readings), jitter_of(readings)
-    # On a noisy channel one standard deviation is no fault at all.
-    size = strength * max(spread, 3 * jitter)
+    size = strength * fault_size_of(readings)
     sign = rng.choice([-1.0, 1.0])
     match kind:
         case "spike":
@@ -80,7 +83,7 @@ def _faulty_span(
         case "drift":
             return span + sign * size * rng.uniform(1.0, 2.0) * np.arange(1, len(span) + 1) / len(span)
         case "noise":
-            return span + rng.normal(0, strength * max(0.4 * spread, 3 * jitter), len(span))
+            return span + rng.normal(0, strength * max(0.4 * spread_of(readings), 3 * jitter_of(readings)), len(span))
         case "clock shift":
             late = readings[np.maximum(np.arange(start, stop) - lag, 0)]
             return np.where(np.isnan(late), span, late)

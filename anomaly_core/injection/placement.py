@@ -17,6 +17,7 @@ class Fault:
     channel: str
     start: int
     stop: int
+    pattern: int | None = None  # faults at several sites that are one pattern share a number
 
     @property
     def rows(self) -> slice:

@@ -1,0 +1,1 @@
+"""Splits, protocols and metrics: how a method is judged."""

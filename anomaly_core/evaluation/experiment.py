@@ -1,0 +1,105 @@
+"""One method on one case: tune, fit and score. The test labels are not among the inputs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from anomaly_core.detectors.registry import detector_class
+from anomaly_core.detectors.tunable import Tunable
+from anomaly_core.evaluation.costs import memory_watched, timed
+from anomaly_core.evaluation.metrics import Figures
+from anomaly_core.evaluation.profiles import PROFILES, Profile
+from anomaly_core.evaluation.protocols import STRICT, protocol_for
+from anomaly_core.evaluation.splits import Split, normal_rows
+from anomaly_core.evaluation.tuning import tune
+from anomaly_core.model import DEFAULT_BUDGET, Model
+from anomaly_core.series import Flags, Floats, Series
+
+WARM_UP_ROWS = 200
+
+_warmed_up: set[str] = set()
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    model: Model
+    scores: Floats
+    alarms: Flags
+    costs: Figures
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """`parameters` are the user's: they override the profile's sizes, and are not tuned."""
+
+    method: str
+    profile: Profile
+    dataset: str = ""
+    protocol: str = STRICT
+    causal: bool = True
+    budget: float = DEFAULT_BUDGET
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+
+    def run(self, split: Split, seed: int) -> Outcome:
+        """Raises `InputError` if the method does not apply."""
+        split = replace(split, series=_without_test_labels(split))
+        if self.method not in _warmed_up:
+            _warmed_up.add(self.method)
+            self._warm_up(split)
+        return self._run(split, seed)
+
+    def _run(self, split: Split, seed: int) -> Outcome:
+        detector, protocol = detector_class(self.method), protocol_for(self.protocol, self.method)
+        hints = detector if issubclass(detector, Tunable) else Tunable
+        accepted = set(detector().parameters())
+        fixed = {
+            "causal": self.causal,
+            **hints.profile_sizes.get(self.profile.name, {}),
+            **protocol.parameters(self.dataset, accepted),
+            **self.parameters,
+            **({"window": 1} if "window" in accepted and not split.ordered else {}),
+            "seed": seed,
+        }
+
+        def shown(train: Series) -> Series:
+            if detector.supervised:
+                return train
+            return normal_rows(train) if split.fit_on_normal or protocol.fit_on_normal else train.without_labels()
+
+        def fit_and_score(keywords: dict[str, Any], earlier: Series, validation: Series) -> Floats:
+            return detector(**fixed | keywords).fit(shown(earlier)).score(validation)
+
+        costs: Figures = {}
+        space = {name: values for name, values in hints.search_space.items() if name not in fixed}
+        with timed(costs, "tune_seconds"):
+            trials = self.profile.tuning_trials
+            keywords = fixed | tune(fit_and_score, space, split.train, trials=trials, seed=seed, ordered=split.ordered)
+        with memory_watched(costs):
+            with timed(costs, "fit_seconds"):
+                common = {"seed": keywords.pop("seed"), "causal": keywords.pop("causal"), "budget": self.budget}
+                model = Model.fit(shown(split.train), method=self.method, parameters=keywords, **common)
+            with timed(costs, "score_seconds"):
+                # The test rows are scored alone, so that no window crosses the split.
+                scored = model.score(split.test.without_labels())
+        if not np.isfinite(scored.score).all():
+            raise FloatingPointError("some scores are not finite")
+        return Outcome(model, scored.score, scored.alarm, costs)
+
+    def _warm_up(self, split: Split) -> None:
+        """Pay for imports and compilation on a few rows, so that the first case is not charged for them."""
+        rows = min(WARM_UP_ROWS, split.train_rows)
+        small = Split(split.series[split.train_rows - rows : split.train_rows + rows], rows, ordered=split.ordered)
+        with suppress(Exception):  # a real fault comes up again in the real run
+            replace(self, profile=PROFILES["quick"], parameters={})._run(small, 0)
+
+
+def _without_test_labels(split: Split) -> Series:
+    series = split.series
+    if series.labels is None:
+        return series
+    return replace(series, labels=series.labels & (np.arange(len(series)) < split.train_rows))
