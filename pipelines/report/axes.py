@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime, time, timedelta, tzinfo
 from functools import cached_property
 
 import numpy as np
@@ -83,13 +83,8 @@ class TimeAxis:
         if not isinstance(first, pd.Timestamp):
             numbers, _ = _round_numbers(first, last, most=min(_MOST_TIME_TICKS, last - first))
             return [Tick((number - first) / (last - first), f"{number:,.0f}") for number in numbers]
-        ticks = []
-        # Ticks are round on the site's clock, but placed by elapsed time. An hour that the clock skips gets none.
-        for wall, label in _round_times(*(_on_the_wall(moment) for moment in (first, last))):
-            moment = pd.Timestamp(wall).tz_localize(first.tz, ambiguous=True, nonexistent="NaT")
-            if first <= moment <= last:
-                ticks.append(Tick((moment - first) / (last - first), label))
-        return ticks
+        ticks = [Tick((moment - first) / (last - first), label) for moment, label in _round_times(first, last)]
+        return [tick for tick in ticks if 0 <= tick.at <= 1] or [Tick(0.0, moment_text(first))]
 
 
 def moment_text(moment: Moment) -> str:
@@ -138,15 +133,25 @@ def _round_numbers(low: float, high: float, most: int) -> tuple[list[float], flo
     return [count * step for count in range(math.ceil(low / step), math.floor(high / step) + 1)], step
 
 
-def _round_times(first: datetime, last: datetime) -> list[tuple[datetime, str]]:
-    least = abs(last - first).total_seconds() / _MOST_TIME_TICKS
-    if least <= _CLOCK_STEPS[-1]:
-        step = timedelta(seconds=next(step for step in _CLOCK_STEPS if step >= least))
-        walls = (_A_MONDAY + n * step for n in range((first - _A_MONDAY) // step, (last - _A_MONDAY) // step + 1))
-        return [
-            (wall, f"{wall.day} {wall:%b}" if wall.time() == wall.min.time() else _clock_text(wall)) for wall in walls
-        ]
-    months = next(months for months in _MONTH_STEPS if months * 30.5 * _DAY >= least)
-    counts = range(first.year * 12 + first.month - 1, last.year * 12 + last.month)
-    walls = (datetime(count // 12, count % 12 + 1, 1) for count in counts if count % months == 0)
-    return [(wall, f"{wall:%b}" if wall.month > 1 else str(wall.year)) for wall in walls]
+def _round_times(first: pd.Timestamp, last: pd.Timestamp) -> list[tuple[pd.Timestamp, str]]:
+    """Moments that are round on the site's clock, and their labels. They may reach a little beyond the two given."""
+    least = (last - first).total_seconds() / _MOST_TIME_TICKS
+    start, end = _on_the_wall(first), _on_the_wall(last)
+    if least > _CLOCK_STEPS[-1]:
+        months = next(months for months in _MONTH_STEPS if months * 30.5 * _DAY >= least)
+        counts = range(start.year * 12 + start.month - 1, end.year * 12 + end.month)
+        walls = [datetime(count // 12, count % 12 + 1, 1) for count in counts if count % months == 0]
+        return [(_in_zone(wall, first.tz), f"{wall:%b}" if wall.month > 1 else str(wall.year)) for wall in walls]
+    step = timedelta(seconds=next(step for step in _CLOCK_STEPS if step >= least))
+    ahead = [(_A_MONDAY - start) % step + count * step for count in range(_MOST_TIME_TICKS + 1)]
+    # Short steps follow elapsed time, so an hour that the clock repeats is labelled twice.
+    moments = [first + by if step <= timedelta(hours=1) else _in_zone(start + by, first.tz) for by in ahead]
+    return [(moment, _tick_text(_on_the_wall(moment))) for moment in moments]
+
+
+def _in_zone(wall: datetime, zone: tzinfo | None) -> pd.Timestamp:
+    return pd.Timestamp(wall).tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
+
+
+def _tick_text(wall: datetime) -> str:
+    return f"{wall.day} {wall:%b}" if wall.time() == time.min else _clock_text(wall)

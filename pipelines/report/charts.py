@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from anomaly_core.results import SiteResult
-from anomaly_core.series import Floats
+from anomaly_core.series import Floats, Series
 from pipelines.report import paths
 from pipelines.report.axes import Tick, TimeAxis, ValueAxis, number_text
 
 BAND_SPREADS = 3  # the band's half-width
-_CONTEXT_ROWS = 36  # at least, on either side of an incident
+_CONTEXT_ROWS = 48  # at least, on either side of an incident
 _OFF_SCALE = 50  # times the usual range: a reading further out would flatten all the others
 _LARGEST = 1e300  # leaves room for arithmetic
 _SCORE_RANGE = (0.1, 100.0)
@@ -67,8 +67,7 @@ def marks(axis: TimeAxis, firsts: paths.Rows, lasts: paths.Rows, train_rows: int
 
 def incident_chart(site: SiteResult, first: int, last: int, columns: Sequence[int]) -> Chart:
     """These channels against what was expected, from somewhat before the row `first` to somewhat after `last`."""
-    context = max(_CONTEXT_ROWS, last - first)
-    rows = slice(max(0, first - context), last + 1 + context)
+    rows = _surroundings(site.series, first, last)
     axis, scored = TimeAxis(site.series.timestamps[rows]), site.scored[rows]
     first, last = first - rows.start, last - rows.start
     panels = [
@@ -94,11 +93,22 @@ def overview_chart(site: SiteResult, axis: TimeAxis, shading: Marks, columns: Se
     return Chart(panels, shading, axis.ticks(), axis.caption)
 
 
+def _surroundings(series: Series, first: int, last: int) -> slice:
+    """The rows around an incident, short of any outage so long that it would squeeze the incident to a sliver."""
+    context = max(_CONTEXT_ROWS, last - first)
+    start = max(0, first - context)
+    x = TimeAxis(series.timestamps[start : last + 1 + context]).rows
+    if len(x) == 1:
+        return slice(start, start + 1)
+    begins, ends = x[first - start], x[last - start]
+    reach = 3 * max(ends - begins, context * np.median(np.diff(x)))
+    return slice(*(start + x.searchsorted([begins - reach, ends + reach])).tolist())
+
+
 def _channel_panel(
     name: str, x: Floats, readings: Floats, expectation: tuple[Floats, Floats] | None = None, incident: slice = slice(0)
 ) -> Panel:
-    readings = _bounded(readings)
-    drawn = [readings]
+    drawn = [_bounded(readings)]
     if expectation is not None:
         expected, spread = map(_bounded, expectation)
         drawn += [expected, expected - BAND_SPREADS * spread, expected + BAND_SPREADS * spread]

@@ -21,6 +21,7 @@ LISTED_INCIDENTS = 5000
 DRAWN_SITES = 20
 DRAWN_CHANNELS = 3  # in each chart
 LISTED_NOTES = 500
+_INCIDENT_COLUMNS = ("event_id", "start", "end", "severity", "kind", "channels", "explanation")
 
 
 @dataclass(eq=False)
@@ -123,7 +124,7 @@ def _add_site(findings: _Findings, result: SiteResult) -> None:
     findings.kinds.update(events["kind"])
 
     for row in np.argsort(-events["severity"], kind="stable"):
-        incident = Incident(site, *(events[name][row] for name in _INCIDENT_COLUMNS))
+        incident = Incident(site, **{name: column[row] for name, column in events.items()})
         if not findings.listed.would_keep(incident.severity):
             break
         findings.listed.add(incident.severity, incident)
@@ -134,9 +135,6 @@ def _add_site(findings: _Findings, result: SiteResult) -> None:
     if findings.overviews.would_keep(site.concern):
         overview = charts.overview_chart(result, axis, site.marks, _telling_columns(result))
         findings.overviews.add(site.concern, (site, overview))
-
-
-_INCIDENT_COLUMNS = ("event_id", "start", "end", "severity", "kind", "channels", "explanation")
 
 
 def _events_of(result: SiteResult) -> dict[str, np.ndarray]:
