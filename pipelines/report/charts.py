@@ -112,13 +112,10 @@ def _channel_panel(
     if expectation is not None:
         expected, spread = map(_bounded, expectation)
         drawn += [expected, expected - BAND_SPREADS * spread, expected + BAND_SPREADS * spread]
-    remark = "no readings" if np.isnan(readings).all() else ""
     axis = _fitted_axis(np.concatenate(drawn))
+    remark = _remark_on(readings, axis)
     if axis is None:
         return Panel(name, remark=remark)
-    beyond = readings[(readings < axis.low) | (readings > axis.high)]
-    if len(beyond):
-        remark = f"off the scale, reaching {number_text(beyond[np.abs(beyond).argmax()])}"
     y, *expected_y = map(axis.place, drawn)
     line, dots = paths.line(x, y)
     if not expected_y:
@@ -129,6 +126,16 @@ def _channel_panel(
     return Panel(name, axis.ticks(), line, dots, band, expected_line, alarm_line, alarm_dots, remark=remark)
 
 
+def _remark_on(readings: Floats, axis: ValueAxis | None) -> str:
+    """What the line alone would not tell."""
+    lowest, highest = np.fmin.reduce(readings), np.fmax.reduce(readings)
+    if axis is None or np.isnan(lowest):
+        return "no readings"
+    if beyond := [value for value in sorted({lowest, highest}) if not axis.low <= value <= axis.high]:
+        return f"off the scale, reaching {' and '.join(map(number_text, beyond))}"
+    return f"constant at {lowest:,.10g}" if lowest == highest else ""
+
+
 def _score_panel(x: Floats, score: Floats) -> Panel:
     """On a logarithmic axis, so that one huge score does not hide the near misses."""
     logs = np.log10(np.clip(score, *_SCORE_RANGE))
@@ -137,7 +144,8 @@ def _score_panel(x: Floats, score: Floats) -> Panel:
     ticks = [Tick(at, f"{10**power:g}") for at, power in zip(axis.place(powers), powers, strict=True)]
     line, dots = paths.line(x, axis.place(logs))
     threshold = float(axis.place(np.zeros(1))[0])
-    return Panel("Anomaly score", ticks, line, dots, threshold=threshold, remark="alarms above 1")
+    remark = f"alarms above 1; highest {number_text(np.nanmax(score))}"
+    return Panel("Anomaly score", ticks, line, dots, threshold=threshold, remark=remark)
 
 
 def _bounded(values: Floats) -> Floats:

@@ -164,7 +164,7 @@ def test_empty_and_constant_channels_are_shown_as_such(show):
     result.scored.spread[:] = 0
     result.events["channels"] = "dead, vanished, flat"
     page = show(result)
-    assert texts(page, "[data-rank] .panel-name") == ["dead no readings", "flat"]
+    assert texts(page, "[data-rank] .panel-name") == ["dead no readings", "flat constant at 7"]
     assert "7.0" in texts(page, "[data-rank] .panel text")
 
 
