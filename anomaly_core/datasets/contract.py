@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from anomaly_core.errors import InputError
 
@@ -37,6 +37,10 @@ class Caveat(StrEnum):
     GIVEAWAYS = "artefacts give attacks away"
 
 
+def excerpt_if(incomplete: bool) -> tuple[Caveat, ...]:
+    return (Caveat.EXCERPT,) if incomplete else ()
+
+
 def in_order(caveats: Iterable[Caveat]) -> tuple[Caveat, ...]:
     present = set(caveats)
     return tuple(caveat for caveat in Caveat if caveat in present)
@@ -63,8 +67,7 @@ class SourceFile:
     path: str
     sha256: str
     size: int
-    rows: int = 0
-    anomalous: int | None = None  # None if the file has no labels
+    rows: int = 0  # those that were taken from it
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +103,22 @@ class Dataset:
         return digest.hexdigest()[:16]
 
 
+class Check(NamedTuple):
+    claim: str
+    blocking: bool  # no figure is measured on a data set that fails it
+
+
+CHECKS = {
+    "present": Check("The data set's files are there.", blocking=False),
+    "readable": Check("The files are in the publisher's format, with its columns and classes.", blocking=True),
+    "long_enough": Check("There is a series to evaluate, with rows left after its training rows.", blocking=True),
+    "readings_vary": Check("At least half of the series have a channel that is not empty or constant.", blocking=True),
+    "labels_usable": Check("A labelled set has both normal and anomalous rows to judge on.", blocking=True),
+    "no_leak": Check("No channel restates the label.", blocking=True),
+    "checksums": Check("Files whose SHA-256 is known have it.", blocking=False),
+}
+
+
 @dataclass(frozen=True)
 class Download:
     """One file that a publisher lets anyone fetch."""
@@ -116,12 +135,17 @@ class Publisher:
     credit: str
     page: str
     files: str  # what to put in the folder, in words
+    patterns: tuple[str, ...]  # the names of those files, in lower case and without .gz
     downloads: tuple[Download, ...] = ()
     access: str = ""  # what stands between a user and the files, if anything
+    checksums: Mapping[str, str] = field(default_factory=dict)  # the known SHA-256 of files, by name
 
 
 class DatasetModule(Protocol):
-    """A data set is a module with these two names, and a line in the registry."""
+    """A data set is a module with these two names, and a line in the registry.
+
+    One whose files come from an API, not from fixed addresses, also has `download(target: Path) -> list[Path]`.
+    """
 
     PUBLISHER: Publisher
 

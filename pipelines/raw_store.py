@@ -1,0 +1,175 @@
+"""Data sets in the lake: lake/raw/<name>/ holds a manifest, and a Parquet file for each case."""
+
+from __future__ import annotations
+
+import dataclasses
+import hashlib
+import json
+import os
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from anomaly_core.datasets.contract import Case, Dataset, DatasetAbsent, DatasetUnavailable
+from anomaly_core.datasets.registry import OWN, dataset_module
+from anomaly_core.errors import InputError
+from anomaly_core.files import remove, sha256_of, write_text
+from pipelines.code_version import code_version
+from pipelines.home import Home
+from pipelines.raw_manifest import CaseSummary, Manifest
+
+if TYPE_CHECKING:
+    from anomaly_core.reading import ReadOptions
+    from anomaly_core.series import Series
+
+DATA_VARIABLE = "PLANTWATCH_DATA"
+_MANIFEST = "manifest.json"
+
+
+def data_folder(home: Home) -> Path:
+    """The folder that has a folder for each data set."""
+    if given := os.environ.get(DATA_VARIABLE):
+        return Path(given).expanduser().resolve()
+    setting = home.settings.benchmark.data
+    return home.root / Path(setting).expanduser() if setting else home.datasets
+
+
+def choose_own_file(home: Home, path: Path, options: ReadOptions | None = None) -> None:
+    """Make this file the data set `own`, in place of any earlier one. The file stays where it is."""
+    if not path.is_file():
+        raise InputError(f"{path} is not a file. Give the table that methods are to be ranked on.")
+    choice = {"path": str(path.resolve()), "options": dataclasses.asdict(options) if options else {}}
+    write_text(_own_choice(home), json.dumps(choice, indent=2) + "\n")
+
+
+def is_present(home: Home, name: str) -> bool:
+    from anomaly_core.datasets import loading
+
+    return _own_choice(home).is_file() if name == OWN else loading.is_present(name, data_folder(home))
+
+
+def refresh(home: Home, name: str) -> Manifest:
+    """Bring the stored data set up to date with its files. One that is absent or unreadable is recorded as that."""
+    from anomaly_core.datasets.checks import problems_in
+
+    inputs, load = _own_inputs(home) if name == OWN else _public_inputs(home, name)
+    fingerprint = hashlib.sha256(json.dumps([code_version(), inputs]).encode()).hexdigest()[:16]
+    with home.lock(f"raw-{name}"):
+        stored = _stored_manifest(home, name)
+        if stored and stored.fingerprint == fingerprint and stored.status == "ready" and _is_whole(home, stored):
+            return stored
+        try:
+            dataset = load()
+        except InputError as error:
+            check = "present" if isinstance(error, DatasetAbsent) else "readable"
+            manifest = Manifest(name=name, fingerprint=fingerprint, problems={check: str(error)})
+        else:
+            manifest = Manifest.of(dataset, fingerprint, problems_in(dataset))
+            for case, path in zip(dataset.cases, _case_files(home, manifest), strict=True):
+                _write_series(path, case.series)
+        # The manifest goes last, and names the folder of cases, so a crash leaves the old data set whole.
+        write_text(_folder(home, name) / _MANIFEST, manifest.model_dump_json(indent=2) + "\n")
+        for leftover in _folder(home, name).iterdir():
+            if leftover.name not in (_MANIFEST, manifest.version):
+                remove(leftover)
+        return manifest
+
+
+def read_manifest(home: Home, name: str) -> Manifest:
+    if manifest := _stored_manifest(home, name):
+        return manifest
+    raise DatasetUnavailable(f"{name} has not been loaded. Materialise raw/{name}, or run `plantwatch bench`.")
+
+
+def read_dataset(home: Home, name: str) -> Dataset:
+    """The stored cases, without the extras."""
+    with home.lock(f"raw-{name}"):
+        manifest = read_manifest(home, name)
+        if manifest.status != "ready":
+            raise (DatasetAbsent if manifest.status == "absent" else DatasetUnavailable)(manifest.reason)
+        if not _is_whole(home, manifest):
+            raise DatasetUnavailable(f"Files are missing from {_folder(home, name)}. Materialise raw/{name} again.")
+        cases = tuple(map(_read_case, _case_files(home, manifest), manifest.cases))
+    return Dataset(name, cases, sources=manifest.sources, notes=manifest.notes)
+
+
+def _public_inputs(home: Home, name: str) -> tuple[object, Callable[[], Dataset]]:
+    from anomaly_core.datasets.folder import files_on_disk
+    from anomaly_core.datasets.loading import load_dataset
+
+    dataset_module(name)  # an unknown name is refused before it becomes a path
+    data = data_folder(home)
+    files = {path.relative_to(data).as_posix(): _digest(path) for path in files_on_disk(data / name)}
+    return files, lambda: load_dataset(name, data)
+
+
+def _own_inputs(home: Home) -> tuple[object, Callable[[], Dataset]]:
+    from anomaly_core.datasets.loading import dataset_from_file
+    from anomaly_core.reading import ReadOptions
+
+    choice: dict[str, Any] = json.loads(_own_choice(home).read_bytes()) if _own_choice(home).is_file() else {"path": ""}
+    path = Path(choice["path"])
+
+    def load() -> Dataset:
+        if not path.is_file():
+            trouble = f"{path} is no longer there" if choice["path"] else "No file of your own has been chosen"
+            raise DatasetAbsent(f"{trouble}. Choose one with `plantwatch datasets own FILE`.")
+        return dataset_from_file(path, ReadOptions(**choice["options"]))
+
+    return [choice, _digest(path)], load
+
+
+def _digest(path: Path) -> str | None:
+    try:
+        return sha256_of(path)
+    except OSError:
+        return None  # loading says what is wrong, if it needs the file
+
+
+def _own_choice(home: Home) -> Path:
+    return home.datasets / f"{OWN}.json"
+
+
+def _folder(home: Home, name: str) -> Path:
+    return home.lake / "raw" / name
+
+
+def _case_files(home: Home, manifest: Manifest) -> list[Path]:
+    folder = _folder(home, manifest.name) / manifest.version
+    return [folder / f"{number:04}.parquet" for number in range(len(manifest.cases))]
+
+
+def _is_whole(home: Home, manifest: Manifest) -> bool:
+    return all(path.is_file() for path in _case_files(home, manifest))
+
+
+def _stored_manifest(home: Home, name: str) -> Manifest | None:
+    try:
+        return Manifest.model_validate_json((_folder(home, name) / _MANIFEST).read_bytes())
+    except (FileNotFoundError, ValueError):
+        return None  # all of it can be made again from the files
+
+
+def _write_series(path: Path, series: Series) -> None:
+    """The columns are timestamp, the channels, and label if there is one. They are read back by position."""
+    import pyarrow as pa
+
+    from pipelines.lake import write_table
+
+    labels = {} if series.labels is None else {"label": series.labels}
+    columns = [series.timestamps, *series.values.T, *labels.values()]
+    write_table(path, pa.table(list(map(pa.array, columns)), names=["timestamp", *series.channels, *labels]))
+
+
+def _read_case(path: Path, summary: CaseSummary) -> Case:
+    import numpy as np
+    import pandas as pd
+
+    from anomaly_core.series import Series
+    from pipelines.lake import read_arrow
+
+    timestamps, *columns = read_arrow(path).columns
+    labels = None if summary.anomalous is None else columns.pop().to_numpy()
+    values = np.column_stack([column.to_numpy() for column in columns])
+    series = Series(summary.name, pd.Index(timestamps.to_pandas()).rename(None), summary.channels, values, labels)
+    return Case(series, summary.train_rows, summary.fit_on_normal, summary.caveats)
