@@ -1,6 +1,7 @@
 """Parquet files in a home's lake. Each is replaced whole, so readers never wait and never see half."""
 
 from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +12,11 @@ import pyarrow.parquet as pq
 from anomaly_core.files import replacing
 
 Record = dict[str, Any]
+
+
+def now() -> datetime:
+    """The present moment as the lake keeps it: in UTC, without a zone."""
+    return datetime.now(UTC).replace(tzinfo=None)
 
 
 def write_table(path: Path, table: pd.DataFrame | pa.Table) -> None:

@@ -24,6 +24,8 @@ if TYPE_CHECKING:
 
 CHAMPION = "champion"
 MLFLOW_PORT = 5000
+PORT_VARIABLE = "PLANTWATCH_MLFLOW_PORT"
+LONGEST_PARAMETER = 6000  # MLflow's limit, in characters
 MLFLOW_ENVIRONMENT = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
@@ -101,10 +103,10 @@ class Tracker:
             client.log_batch(
                 run_id,
                 metrics=[Metric(key, value, now, 0) for key, value in metrics.items() if value is not None],
-                params=[Param(key, str(value)[:6000]) for key, value in parameters.items()],  # MLflow's limit
+                params=[Param(key, str(value)[:LONGEST_PARAMETER]) for key, value in parameters.items()],
             )
             if saved_model is not None:
-                self._log_model(run_id, saved_model)
+                self.log_model(run_id, saved_model)
             client.set_terminated(run_id)
             return run_id
 
@@ -117,24 +119,28 @@ class Tracker:
             return str(client.create_experiment(name, location))
 
     def run_url(self, experiment_id: str, run_id: str) -> str:
-        address = (
-            self.store
-            if self.is_server
-            else f"http://127.0.0.1:{os.environ.get('PLANTWATCH_MLFLOW_PORT', MLFLOW_PORT)}"
-        )
-        return f"{address.rstrip('/')}/#/experiments/{experiment_id}/runs/{run_id}"
+        return f"{self._ui_address()}/#/experiments/{experiment_id}/runs/{run_id}"
 
-    def _log_model(self, run_id: str, saved_model: Path) -> None:
+    def registry_url(self) -> str:
+        return f"{self._ui_address()}/#/models"
+
+    def _ui_address(self) -> str:
+        if self.is_server:
+            return self.store.rstrip("/")
+        return f"http://127.0.0.1:{os.environ.get(PORT_VARIABLE, MLFLOW_PORT)}"
+
+    def log_model(self, run_id: str, saved_model: Path, name: str = "model") -> None:
+        """Attach a folder that `Model.save` wrote, so that `mlflow.pyfunc.load_model` can load it."""
         from mlflow import pyfunc
         from mlflow.models import Model
 
         with tempfile.TemporaryDirectory() as scratch:
-            described = Model(artifact_path="model", run_id=run_id)
+            described = Model(artifact_path=name, run_id=run_id)
             pyfunc.add_to_model(described, loader_module="pipelines.mlflow_model", data="data")
             described.save(str(Path(scratch) / "MLmodel"))
             (Path(scratch) / "requirements.txt").write_text(f"plantwatch>={version('plantwatch')}\n")
-            self.client.log_artifacts(run_id, scratch, "model")
-        self.client.log_artifacts(run_id, str(saved_model), "model/data")
+            self.client.log_artifacts(run_id, scratch, name)
+        self.client.log_artifacts(run_id, str(saved_model), f"{name}/data")
 
     def _create_database(self) -> None:
         """Run MLflow's migrations aside: a store whose creation was interrupted could never be opened."""

@@ -86,3 +86,16 @@ def query(home: Home, sql: str, parameters: Sequence[Any] | Mapping[str, Any] = 
             raise InputError(
                 f"The query failed. {error}\n`SHOW TABLES` and `DESCRIBE name` list what is there."
             ) from None
+
+
+def tables_unlike_the_lake(home: Home, tables: Sequence[str]) -> list[str]:
+    """Which of these tables hold other rows than a warehouse built now would."""
+
+    def checksums(database: duckdb.DuckDBPyConnection) -> list[Any]:
+        return [database.execute(f'SELECT count(*), sum(hash(t)) FROM "{table}" t').fetchone() for table in tables]
+
+    with tempfile.TemporaryDirectory() as scratch, reading_warehouse(home) as stored:
+        _build(home, Path(scratch) / "fresh.duckdb")
+        with duckdb.connect(Path(scratch) / "fresh.duckdb", read_only=True) as fresh:
+            pairs = zip(tables, checksums(stored), checksums(fresh), strict=True)
+            return [table for table, ours, theirs in pairs if ours != theirs]

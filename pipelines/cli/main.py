@@ -6,6 +6,7 @@ import sys
 import typer
 
 from anomaly_core.errors import InputError
+from pipelines.cli import detect, monitoring, queries, reading, retraining, ui
 from pipelines.cli.console import note
 
 app = typer.Typer(
@@ -15,11 +16,20 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-
-
-@app.callback()
-def _group() -> None:
-    pass
+for command in (
+    reading.inspect,
+    detect.detect,
+    monitoring.demo,
+    monitoring.init,
+    monitoring.run,
+    ui.ui,
+    queries.sql,
+    queries.audit,
+    retraining.mark,
+    retraining.retrain,
+    retraining.rollback,
+):
+    app.command()(command)
 
 
 def main() -> None:

@@ -1,0 +1,89 @@
+"""Checking a site's stored readings, scores and events. Days that are waiting for a run are not held to account."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pipelines.audit.checks import expect
+from pipelines.audit.replay import Replay
+from pipelines.code_version import code_version
+from pipelines.home import Home
+from pipelines.lake import read_records
+from pipelines.monitoring.clock import between, date_of
+from pipelines.monitoring.events import events_from, finding, stale_events
+from pipelines.monitoring.merging import receipts_for
+from pipelines.monitoring.models import model_for, model_records, reigns
+from pipelines.monitoring.publishing import is_published
+from pipelines.monitoring.readings import stale_readings, stored_readings
+from pipelines.monitoring.scores import stale_scores, stored_scores
+from pipelines.monitoring.site import Site, unbroken_runs
+from pipelines.warehouse import tables_unlike_the_lake
+
+WAREHOUSE_TABLES = ("source_files", "readings", "models", "scores", "events", "event_history", "retraining", "feedback")
+WAITING = "not compared, as a run is due"
+
+
+def verify_readings(site: Site, days: Sequence[str], replay: Replay) -> str:
+    rows = 0
+    for run in unbroken_runs(set(days) - set(stale_readings(site)), site.days):
+        first, last = run[0], run[-1]
+        stored, again = (
+            stored_readings(site, first, last),
+            replay.readings(site, receipts_for(site, first, last), first, last),
+        )
+        for date in run:
+            ours, theirs = (grid[between(grid.times, date, date)].digest() for grid in (stored, again))
+            expect(ours == theirs, f"the readings of {date} are not those of the source files")
+        rows += len(stored.times)
+    return f"{rows:,} rows equal the source files"
+
+
+def verify_scores(site: Site, days: Sequence[str], replay: Replay) -> str:
+    line, rows = reigns(site), 0
+    context = max((record["context_rows"] for record in model_records(site).values()), default=0)
+    for run in unbroken_runs(set(days) - set(stale_scores(site)), site.days):
+        first, last = site.reach_back(run[0], context), run[-1]
+        readings, stored = (
+            replay.readings(site, receipts_for(site, first, last), first, last),
+            stored_scores(site, run[0], last),
+        )
+        times = stored["timestamp"].to_numpy()
+        expect(
+            np.array_equal(times, readings.times[between(readings.times, run[0], last)]), "rows were added or removed"
+        )
+        for date in run:
+            models = stored["model_id"][between(times, date, date)].unique().to_pylist()
+            expect(set(models) <= {model_for(line, date)}, f"{date} names a model that did not reign on it")
+        replay.expect_scores(site, readings, stored)
+        rows += len(stored)
+    return f"{rows:,} rows equal what their models give"
+
+
+def verify_events(site: Site, first: str, last: str) -> str:
+    """The events that start on these days."""
+    if any(site.days[date].scores is not None for date in (*stale_scores(site), *stale_events(site))):
+        return WAITING
+    stored, again, history = (
+        [event for event in events if first <= date_of(event["start"]) <= last]
+        for events in (
+            read_records(site.file_in("events")),
+            events_from(site, first),
+            read_records(site.file_in("event_history")),
+        )
+    )
+    # repr, because a missing expected value is NaN, which equals nothing.
+    for event in stored:
+        expect(repr(event) in map(repr, history), f"event {event['event_id']} differs from its history")
+    if any(event["code_version"] != code_version() for event in history):
+        return f"{len(stored):,} equal their history; not found again, as other code found them"
+    differing = {event[0] for event in set(map(finding, stored)) ^ set(map(finding, again))}
+    expect(not differing, f"the scores do not give the stored event {', '.join(sorted(map(str, differing)))}")
+    return f"{len(stored):,} found again from the scores"
+
+
+def verify_warehouse(home: Home) -> str:
+    if not is_published(home):
+        return WAITING
+    differing = tables_unlike_the_lake(home, WAREHOUSE_TABLES)
+    expect(not differing, f"{', '.join(differing)} differ from the lake; delete {home.warehouse.name} to rebuild it")
+    return "equals the lake"

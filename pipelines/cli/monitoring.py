@@ -1,0 +1,181 @@
+"""The commands that make a home and keep it up to date."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from anomaly_core.errors import InputError
+from pipelines.cli.console import note, print_table, progress_bars
+from pipelines.cli.options import HomeOption
+from pipelines.home import HOME_VARIABLE, Home, create_home, locate_home, open_home
+
+if TYPE_CHECKING:
+    from dagster import ExecuteInProcessResult
+
+DEMO_HOME = "plantwatch-demo"
+PRINTED_EVENTS = 10
+
+
+def init(home: HomeOption = None) -> None:
+    """Make a home: the folder for your files, models and results."""
+    existed = locate_home(home).marker.exists()
+    made = create_home(home)
+    print(f"{made.root} is {'already' if existed else 'now'} a Plantwatch home.")
+    note(f"Put files in {made.inbox}, then run `plantwatch run`{' with the same --home' if home else ''}.")
+
+
+def run(
+    first: Annotated[str | None, typer.Option("--from", metavar="DAY", help="Recompute from this day.")] = None,
+    last: Annotated[str | None, typer.Option("--to", metavar="DAY", help="Recompute up to and with this day.")] = None,
+    home: HomeOption = None,
+) -> None:
+    """Bring a home up to date with the files in its inbox.
+
+    Only the days that need it are computed, unless --from or --to names the days.
+    """
+    first, last = _day("--from", first), _day("--to", last)
+    if first and last and first > last:
+        raise InputError(f"--from {first} is after --to {last}. Swap them.")
+    opened = open_home(home)
+    refused, results = bring_up_to_date(opened, first, last)
+    _print_state(opened)
+    exit_on_problems(results)
+    if refused:
+        raise InputError("\n".join([*refused, f"Set aside in {opened.set_aside}; the other files were read."]))
+
+
+def demo(
+    home: Annotated[
+        Path | None,
+        typer.Option(metavar="DIR", help=f"The demo's home. Default: ${HOME_VARIABLE}, else ./{DEMO_HOME}."),
+    ] = None,
+) -> None:
+    """Monitor a simulated plant with known faults, in a home of its own."""
+    from anomaly_core.simulation import simulate_plant, tally
+    from pipelines.monitoring.catalog import load_catalog
+    from pipelines.warehouse import query
+
+    plant, place = simulate_plant(), locate_home(home or os.environ.get(HOME_VARIABLE) or DEMO_HOME)
+    sites = {series.site for series in plant.series}
+    if {*load_catalog(place).sites, *(path.stem for path in place.inbox.glob("*"))} - sites:
+        raise InputError(f"{place.root} holds other data than the simulated plant's. Give the demo another --home.")
+    opened = create_home(place.root)
+    plant.write(opened.inbox)
+    _, results = bring_up_to_date(opened)
+    _print_state(opened)
+    exit_on_problems(results)
+    count = tally(plant.faults, query(opened, "SELECT * FROM events"))
+    print(
+        f"\nSimulated plant: found {count.found} of {count.planted} planted faults; false alarms: {count.false_alarms}."
+    )
+    note(f"To see it in Dagster and MLflow: plantwatch ui --home {opened.root}")
+
+
+def _day(option: str, text: str | None) -> str | None:
+    try:
+        return None if text is None else date.fromisoformat(text).isoformat()
+    except ValueError:
+        raise InputError(f"{option} is {text!r}, which is not a day. Write it as 2024-03-31.") from None
+
+
+def bring_up_to_date(
+    home: Home, first: str | None = None, last: str | None = None
+) -> tuple[list[str], list[ExecuteInProcessResult]]:
+    """Returns the reasons for which files were set aside just now, and the runs."""
+    from pipelines.launch import home_instance, range_tags, run_job
+    from pipelines.monitoring.planning import due_ranges
+
+    with progress_bars(), home_instance(home) as instance:
+        refused = _take_in(home)
+        ranges = [_named_range(home, first, last)] if first or last else due_ranges(home)
+        if not ranges:
+            return refused, []
+        # Only now, as the partitions begin with the home's first day.
+        from pipelines.assets.monitoring import ONLY_STALE
+        from pipelines.definitions import defs
+
+        job, tags = defs.resolve_job_def("monitoring"), {} if first or last else {ONLY_STALE: ""}
+        results = []
+        for start, end in ranges:
+            note(f"Computing {start}." if start == end else f"Computing {start} to {end}.")
+            results.append(run_job(instance, job, tags=tags | range_tags(start, end)))
+        return refused, results
+
+
+def _take_in(home: Home) -> list[str]:
+    from pipelines.monitoring import inbox, intake
+
+    quietest = min((one.quiet_for for one in inbox.arrivals(home, inbox.Seen.load(home))), default=float("inf"))
+    if (wait := home.settings.services.settle_seconds - quietest) > 0:
+        note(f"Waiting {wait:.0f} s to be sure that the newest file has been copied whole.")
+        time.sleep(wait)
+    receipts = {row["receipt"]: row for row in intake.take_in(home)}.values()
+    for row in receipts:
+        for warning in row.get("warnings", "").splitlines():
+            note(f"warning: {row['file']}: {warning}")
+    for arrival in inbox.arrivals(home, inbox.Seen.load(home)):
+        note(f"{arrival.name} is still changing, and is left for the next run.")
+    return [row["reason"] for row in receipts if row["reason"]]
+
+
+def _named_range(home: Home, first: str | None, last: str | None) -> tuple[str, str]:
+    from pipelines.monitoring.catalog import last_open_day
+    from pipelines.monitoring.site import all_sites
+
+    days = sorted({day for site in all_sites(home) for day in site.days if day <= last_open_day()})
+    chosen = [day for day in days if (first or day) <= day <= (last or day)]
+    if not chosen:
+        held = f"It has them from {days[0]} to {days[-1]}." if days else f"Put files in {home.inbox}."
+        raise InputError(f"{home.root} has no readings on the days that --from and --to name. {held}")
+    return chosen[0], chosen[-1]
+
+
+def exit_on_problems(results: Sequence[ExecuteInProcessResult]) -> None:
+    """Show what the runs' checks found. A site that failed gives exit code 1; a service that is down, a warning."""
+    from pipelines.assets.fanning import EVERY_SITE
+    from pipelines.assets.monitoring import EVERY_FILE
+
+    problems = {
+        str(problem): check.check_name == EVERY_SITE
+        for result in results
+        for check in result.get_asset_check_evaluations()
+        for problem in check.metadata["problems"].value  # type: ignore[union-attr]
+        if check.check_name != EVERY_FILE
+    }
+    for problem, fatal in problems.items():
+        note(f"{'error' if fatal else 'warning'}: {problem}")
+    if any(problems.values()):
+        raise typer.Exit(1)
+
+
+def _print_state(home: Home) -> None:
+    from pipelines.monitoring import publishing
+    from pipelines.monitoring.catalog import load_catalog
+    from pipelines.report.page import counted
+    from pipelines.warehouse import query
+
+    sites = load_catalog(home).sites
+    if not sites:
+        print(f"No readings yet. Put files in {home.inbox}.")
+        return
+    for line in publishing.warming_up(home):
+        note(line)
+    events = query(
+        home,
+        "SELECT event_id, round(severity, 1), site, strftime(start, '%Y-%m-%d %H:%M'), kind, explanation FROM events "
+        "ANTI JOIN (FROM feedback WHERE verdict = 'false-alarm') USING (event_id) ORDER BY severity DESC, event_id",
+    )
+    print(f"{counted(len(events), 'incident')} at {counted(len(sites), 'site')}.")
+    if len(events):
+        print()
+        print_table(
+            ["id", "severity", "site", "start", "kind", "what happened"], events.head(PRINTED_EVENTS).to_numpy()
+        )
+    note(f"The report is {publishing.report_file(home)}")

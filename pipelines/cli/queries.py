@@ -1,0 +1,91 @@
+"""The commands that ask a home questions."""
+
+from __future__ import annotations
+
+import json
+import math
+import sys
+from dataclasses import asdict
+from datetime import datetime
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from anomaly_core.errors import InputError
+from pipelines.cli.console import print_table, printable, progress_bars
+from pipelines.cli.options import HomeOption
+from pipelines.home import open_home
+
+if TYPE_CHECKING:
+    from pipelines.audit.checks import Check
+
+
+def sql(
+    query: Annotated[str, typer.Argument(metavar="QUERY", help="Such as 'SHOW TABLES' or 'SELECT * FROM events'.")],
+    csv: Annotated[bool, typer.Option("--csv", help="Print CSV instead of a table.")] = False,
+    home: HomeOption = None,
+) -> None:
+    """Query the warehouse, read-only."""
+    opened = open_home(home)
+    from anomaly_core.spreadsheet import write_csv
+    from pipelines import warehouse
+
+    rows = warehouse.query(opened, query)
+    if csv:
+        write_csv(rows, sys.stdout)
+    else:
+        print_table(list(rows.columns), rows.astype(object).where(rows.notna(), None).to_numpy())
+
+
+def audit(
+    event_id: Annotated[str | None, typer.Argument(metavar="[EVENT_ID]", help="The event to trace.")] = None,
+    everything: Annotated[bool, typer.Option("--all", help="Check the whole home instead.")] = False,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    home: HomeOption = None,
+) -> None:
+    """Trace an event to its scores, model, code and source files, and check each against what is stored.
+
+    The exit code is 1 if anything does not match.
+    """
+    if everything == (event_id is not None):
+        raise InputError("Give either an event's id or --all.")
+    opened = open_home(home)
+    from pipelines.audit.links import Links
+    from pipelines.audit.trail import audit_event, audit_home
+    from pipelines.launch import home_instance
+
+    with progress_bars(), home_instance(opened) as instance:
+        links = Links(opened, instance)
+        trail = None if event_id is None else audit_event(links, event_id)
+        checks = trail.checks if trail else audit_home(links)
+    failed = [check for check in checks if not check.passed]
+    if as_json:
+        found = asdict(trail) if trail else {"checks": [asdict(check) for check in checks]}
+        print(json.dumps(_plain({"passed": not failed} | found), indent=2))
+    else:
+        if trail:
+            gone = "" if trail.is_current else "\nIt was removed by a later correction, setting or rollback."
+            heading = "Event {event_id} at {site}, {start} to {end}: {kind}\n{explanation}".format_map(trail.event)
+            print(printable(f"{heading}{gone}\n"))
+        _print_checks(checks if trail else failed)
+        print(f"{len(failed):,} of {len(checks):,} checks failed." if failed else f"All {len(checks):,} checks passed.")
+    if failed:
+        raise typer.Exit(1)
+
+
+def _print_checks(checks: list[Check]) -> None:
+    if checks:
+        rows = (["ok" if check.passed else "MISMATCH", check.link, check.subject, check.detail] for check in checks)
+        print_table(["result", "link", "of", "finding"], rows)
+        print()
+
+
+def _plain(value: Any) -> Any:
+    """As strict JSON has it: ISO times, and null for NaN."""
+    if isinstance(value, dict):
+        return {name: _plain(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_plain(item) for item in value]
+    if isinstance(value, datetime):
+        return value.isoformat()
+    return None if isinstance(value, float) and not math.isfinite(value) else value

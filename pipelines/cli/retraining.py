@@ -1,0 +1,64 @@
+"""The commands that steer a home's models."""
+
+from enum import StrEnum
+from typing import Annotated
+
+import typer
+
+from pipelines.cli.console import printable, progress_bars
+from pipelines.cli.monitoring import bring_up_to_date, exit_on_problems
+from pipelines.cli.options import HomeOption
+from pipelines.home import open_home
+
+
+class Verdict(StrEnum):
+    CONFIRMED = "confirmed"
+    FALSE_ALARM = "false-alarm"
+
+
+def retrain(
+    site: Annotated[list[str] | None, typer.Option(metavar="NAME", help="Only this site; may be repeated.")] = None,
+    home: HomeOption = None,
+) -> None:
+    """Train a challenger per site now, and promote each that does at least as well as its champion."""
+    opened = open_home(home)
+    from pipelines.launch import home_instance, run_job
+    from pipelines.monitoring.retraining import check_sites
+
+    check_sites(opened, site or [])
+    with progress_bars(), home_instance(opened) as instance:
+        from pipelines.automation.retraining import retraining_config
+        from pipelines.definitions import defs
+
+        config = retraining_config(site or [], "user").to_config_dict()
+        result = run_job(instance, defs.resolve_job_def("retraining"), run_config=config)
+    outcomes = result.asset_materializations_for_node("challengers")[0].metadata["outcomes"].value
+    for name, outcome in outcomes.items():  # type: ignore[union-attr]
+        print(printable(f"{name}: {outcome}."))
+    exit_on_problems([result])
+
+
+def rollback(site: Annotated[str, typer.Argument(metavar="SITE")], home: HomeOption = None) -> None:
+    """Undo a site's last promotion, and score the days since then with the model before it."""
+    opened = open_home(home)
+    from pipelines.monitoring.retraining import roll_back
+
+    withdrawn, restored = roll_back(opened, site)
+    print(printable(f"{site}: model {withdrawn} is withdrawn, and {restored} is the champion again."))
+    exit_on_problems(bring_up_to_date(opened)[1])
+
+
+def mark(
+    event_id: Annotated[str, typer.Argument(metavar="EVENT_ID")],
+    verdict: Verdict,
+    comment: Annotated[str, typer.Option(metavar="TEXT", help="What was found.")] = "",
+    home: HomeOption = None,
+) -> None:
+    """Mark an event as confirmed or as a false alarm. Retraining learns from it."""
+    opened = open_home(home)
+    from pipelines.monitoring import feedback, publishing
+
+    marked = feedback.mark(opened, event_id, verdict.value, comment)
+    with progress_bars():
+        publishing.publish(opened)
+    print(printable(f"Event {event_id} at {marked['site']} is marked as {verdict.value}."))

@@ -1,0 +1,42 @@
+"""The little that Dagster's definitions must know of a home: its first day and its sites."""
+
+import json
+from dataclasses import asdict, dataclass, field
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+
+from anomaly_core.files import write_text
+from pipelines.home import Home
+
+DAYS_AHEAD = 1  # a clock east of Greenwich may already show tomorrow
+
+
+@dataclass(frozen=True)
+class Catalog:
+    first_day: str
+    sites: list[str] = field(default_factory=list)
+
+
+def today() -> str:
+    return datetime.now(UTC).date().isoformat()
+
+
+def last_open_day() -> str:
+    """The latest day that has a partition. Readings dated later wait for their day."""
+    return (datetime.now(UTC).date() + timedelta(days=DAYS_AHEAD)).isoformat()
+
+
+def catalog_file(home: Home) -> Path:
+    return home.lake / "catalog.json"
+
+
+def load_catalog(home: Home) -> Catalog:
+    path = catalog_file(home)
+    return Catalog(**json.loads(path.read_bytes())) if path.exists() else Catalog(today())
+
+
+def extend_catalog(home: Home, first_days: dict[str, str]) -> None:
+    known = load_catalog(home)
+    extended = Catalog(min([known.first_day, *first_days.values()]), sorted({*known.sites, *first_days}))
+    if extended != known or not catalog_file(home).exists():
+        write_text(catalog_file(home), json.dumps(asdict(extended)))

@@ -1,0 +1,130 @@
+"""A site's models, and which of them scores which day."""
+
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import compress
+from pathlib import Path
+
+import numpy as np
+
+from anomaly_core.files import remove, replacing, sha256_of
+from anomaly_core.model import Model
+from anomaly_core.series import Series
+from pipelines.code_version import code_version
+from pipelines.home import Home
+from pipelines.lake import Record, now, read_records, write_records
+from pipelines.monitoring.clock import date_of, stored_times
+from pipelines.monitoring.merging import receipts_for
+from pipelines.monitoring.readings import current_series, stored_readings
+from pipelines.monitoring.site import Site, digest
+
+FEWEST_WARMUP_ROWS = 24
+SEED = 0
+
+
+@dataclass(frozen=True)
+class Reign:
+    """A model scores from its first day until the next reign begins."""
+
+    model_id: str
+    first_day: str
+
+
+def warmup_days(site: Site) -> list[str]:
+    """The site's first days with readings: as many as its settings ask for, or more if rows are too few."""
+    days, rows, wanted = [], 0, site.settings.warmup_days
+    for date, day in site.days.items():
+        if day.filled_rows:
+            days.append(date)
+            rows += day.filled_rows
+            if len(days) >= wanted and rows >= FEWEST_WARMUP_ROWS:
+                break
+    return days
+
+
+def recipe(site: Site) -> str:
+    """Names the settings that shape a model. Changing one starts the site's line of models afresh."""
+    return digest(site.name, site.settings.method, site.settings.budget, site.settings.warmup_days)
+
+
+def reigns(site: Site) -> list[Reign]:
+    """In order of first day; none until a day follows the warm-up. The first model may not be trained yet."""
+    warmup = warmup_days(site)
+    later = [date for date in site.days_with_readings if warmup and date > warmup[-1]]
+    if not later:
+        return []
+    own_recipe = recipe(site)
+    line = [Reign(digest(own_recipe, [site.days[date].received for date in warmup]), later[0])]
+    for decision in read_records(site.file_in("retraining")):
+        if decision["recipe"] == own_recipe and decision["outcome"] == "promoted":
+            line.append(Reign(decision["challenger_id"], max(decision["first_day"], later[0])))
+        elif decision["recipe"] == own_recipe and decision["outcome"] == "rolled back":
+            line = [reign for reign in line if reign.model_id != decision["champion_id"]]
+    return line
+
+
+def model_for(line: list[Reign], date: str) -> str | None:
+    """None for a day of the warm-up."""
+    return next((reign.model_id for reign in reversed(line) if reign.first_day <= date), None)
+
+
+def model_records(site: Site) -> dict[str, Record]:
+    return {record["model_id"]: record for record in read_records(site.file_in("models"))}
+
+
+def save_records(site: Site, records: Mapping[str, Record]) -> None:
+    write_records(site.file_in("models"), records.values())
+
+
+def saved_model(home: Home, model_id: str) -> Path:
+    return home.lake / "saved_models" / model_id
+
+
+def folder_sha256(folder: Path) -> str:
+    listing = "".join(f"{sha256_of(path)}  {path.name}\n" for path in sorted(folder.glob("*")))
+    return hashlib.sha256(listing.encode()).hexdigest()
+
+
+def train_first_model(site: Site, run_id: str) -> bool:
+    """Train the model that follows the warm-up, if it is due and not there. Says whether it did."""
+    line = reigns(site)
+    if not line or line[0].model_id in model_records(site):
+        return False
+    warmup = warmup_days(site)
+    train(site, line[0].model_id, "first", current_series(site, warmup[0], warmup[-1]), run_id)
+    return True
+
+
+def train(site: Site, model_id: str, origin: str, rows: Series, run_id: str) -> Model:
+    settings = site.settings
+    rows = rows.with_channels(list(compress(rows.channels, ~np.isnan(rows.values).all(axis=0))))
+    model = Model.fit(rows, method=settings.method, causal=True, seed=SEED, budget=settings.budget)
+    folder = saved_model(site.home, model_id)
+    remove(folder)  # left by a run that died before it wrote the record
+    with replacing(folder) as partial:
+        model.save(partial)
+    first, last = stored_times(rows.timestamps[[0, -1]]).tolist()
+    record = {
+        "model_id": model_id,
+        "site": site.name,
+        "origin": origin,
+        "method": settings.method,
+        "budget": settings.budget,
+        "seed": SEED,
+        "channels": list(model.channels),
+        "context_rows": model.context_rows,
+        "train_start": first,
+        "train_end": last,
+        "train_rows": len(rows),
+        "train_digest": stored_readings(site, date_of(first), date_of(last)).digest(),
+        "receipts": receipts_for(site, date_of(first), date_of(last)),
+        "sha256": folder_sha256(folder),
+        "code_version": code_version(),
+        "dagster_run_id": run_id,
+        "trained_at": now(),
+        "is_champion": False,
+    }
+    unlogged = dict.fromkeys(("mlflow_store", "mlflow_experiment_id", "mlflow_run_id", "mlflow_name", "mlflow_version"))
+    save_records(site, model_records(site) | {model_id: record | unlogged})
+    return model

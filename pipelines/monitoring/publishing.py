@@ -1,0 +1,85 @@
+"""Bringing the warehouse and the report up to date with the lake."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from anomaly_core.alarms.events import EVENT_COLUMNS
+from anomaly_core.files import sha256_of, write_text
+from anomaly_core.progress import tracked
+from anomaly_core.results import SiteResult
+from pipelines.home import Home
+from pipelines.lake import read_records
+from pipelines.monitoring import inbox
+from pipelines.monitoring.catalog import load_catalog
+from pipelines.monitoring.clock import site_times
+from pipelines.monitoring.events import TIME_COLUMNS
+from pipelines.monitoring.feedback import false_alarm_ids
+from pipelines.monitoring.models import reigns, warmup_days
+from pipelines.monitoring.readings import stored_readings
+from pipelines.monitoring.scores import as_scored, stored_scores
+from pipelines.monitoring.site import Site, all_sites, digest, load_site
+from pipelines.report.incidents import write_report
+from pipelines.warehouse import build_warehouse
+
+# Every write to the other tables is followed by one to a site's account.
+WATCHED = ("sites", "models", "retraining", "feedback")
+
+
+def report_file(home: Home) -> Path:
+    return home.reports / "report.html"
+
+
+def lake_state(home: Home) -> str:
+    files = sorted(path for folder in WATCHED for path in (home.lake / folder).glob("[!.]*"))
+    return digest([sha256_of(path) for path in files], inbox.Seen.load(home).last_receipt, list(inbox.refusals(home)))
+
+
+def is_published(home: Home) -> bool:
+    if not (home.lake / "source_files").exists():
+        return True
+    outputs = _published_state(home), report_file(home), home.warehouse
+    return all(path.exists() for path in outputs) and _published_state(home).read_text() == lake_state(home)
+
+
+def publish(home: Home) -> str:
+    """Returns a digest of what was published."""
+    with home.lock("report"):
+        state = lake_state(home)
+        build_warehouse(home)
+        notes = [*(f"Set aside: {reason}" for reason in inbox.refusals(home).values()), *warming_up(home)]
+        write_report(report_file(home), _results(home), title=f"Incidents in {home.root.name}", notes=notes)
+        write_text(_published_state(home), state)
+        return state
+
+
+def _published_state(home: Home) -> Path:
+    return home.lake / "published"
+
+
+def warming_up(home: Home) -> list[str]:
+    return [
+        f"Site {site.name!r} is not scored yet: it has readings on {len(warmup_days(site))} days, and its first model "
+        f"needs more than {site.settings.warmup_days} (warmup_days in plantwatch.toml)."
+        for site in all_sites(home)
+        if site.days_with_readings and not reigns(site)
+    ]
+
+
+def _results(home: Home) -> Iterator[SiteResult]:
+    dismissed = false_alarm_ids(home)
+    for name in tracked(load_catalog(home).sites, "Writing the report"):
+        site = load_site(home, name)
+        if written := [date for date, day in site.days.items() if day.readings and day.rows]:
+            yield _result(site, written[0], written[-1], dismissed)
+
+
+def _result(site: Site, first: str, last: str, dismissed: set[str]) -> SiteResult:
+    table = stored_scores(site, first, last)
+    series, scored = as_scored(site, stored_readings(site, first, last).series(site.name, site.timezone), table)
+    records = [event for event in read_records(site.file_in("events")) if event["event_id"] not in dismissed]
+    columns = {name: [event[name] for event in records] for name in EVENT_COLUMNS}
+    times = {name: site_times(np.array(columns[name], "datetime64[us]"), site.timezone) for name in TIME_COLUMNS}
+    return SiteResult(series, scored, pd.DataFrame(columns | times), int(table["warmup"].to_numpy().sum()))

@@ -1,0 +1,146 @@
+"""Challengers: training one, trying it against the champion, and undoing a promotion."""
+
+from collections.abc import Iterable
+from itertools import compress
+
+import numpy as np
+
+from anomaly_core.errors import InputError
+from anomaly_core.model import Model, rows_with_readings
+from anomaly_core.series import Flags, Series
+from anomaly_core.trial import Verdict, hold_trial, leaving_out, plausible_incidents
+from pipelines.home import Home
+from pipelines.lake import Record, now, read_records, write_records
+from pipelines.monitoring import feedback
+from pipelines.monitoring.catalog import last_open_day, load_catalog
+from pipelines.monitoring.clock import Times, between, date_of, shifted, stored_times
+from pipelines.monitoring.events import stale_events, write_events
+from pipelines.monitoring.models import FEWEST_WARMUP_ROWS, model_records, recipe, reigns, saved_model, train
+from pipelines.monitoring.readings import current_series
+from pipelines.monitoring.scores import stale_scores
+from pipelines.monitoring.site import Site, digest, editing_site
+
+DRIFT_FACTOR = 5  # a day drifts when it raises this many times its budget of alarms
+FIGURES = ("champion_f1", "challenger_f1", "champion_false_alarm_rate", "challenger_false_alarm_rate")
+
+
+def decisions(site: Site) -> list[Record]:
+    return read_records(site.file_in("retraining"))
+
+
+def _days_so_far(site: Site) -> list[str]:
+    newest = last_open_day()
+    return [date for date, day in site.days.items() if day.filled_rows and date <= newest]
+
+
+def is_drifting(site: Site) -> bool:
+    """Whether most of the latest days raised far more alarms than the budget; one incident does not do that."""
+    recent = _days_so_far(site)[-site.settings.trial_days :]
+    limit = min(DRIFT_FACTOR * site.settings.budget, 0.5)
+    drifting = sum(site.days[date].alarms > limit * site.days[date].rows for date in recent)
+    if 2 * drifting <= site.settings.trial_days:
+        return False
+    # After a trial, another is held only once most of these days are new.
+    return all(decision["first_day"] <= recent[len(recent) // 2] for decision in decisions(site))
+
+
+def challenge(site: Site, trigger: str, run_id: str) -> str:
+    """Train a challenger on the days before the latest few, and try it on those. Says what came of it."""
+    settings, days, line = site.settings, _days_so_far(site), reigns(site)
+    if not line or not days:
+        return "no challenger, as the site is still warming up"
+    write_events(site, [date for date in {*stale_scores(site), *stale_events(site)} if date <= days[-1]], run_id)
+    champion = model_records(site)[line[-1].model_id]
+    trial_days, earlier = days[-settings.trial_days :], days[: -settings.trial_days][-settings.training_days :]
+    if not earlier or earlier[-1] <= date_of(champion["train_end"]):
+        return f"no challenger, as the champion needs more than {settings.trial_days} days after its training rows"
+
+    series = current_series(site, min(earlier[0], site.reach_back(trial_days[0], champion["context_rows"])), days[-1])
+    series, unsure = _with_known_incidents(site, series)
+    times = stored_times(series.timestamps)
+    training, trial = between(times, earlier[0], earlier[-1]), between(times, trial_days[0], days[-1])
+    incidents = unsure if series.labels is None else unsure | series.labels
+    # A sensor that has gone is dropped, and one that has come is taken up.
+    live = list(compress(series.channels, ~np.isnan(series.values[trial]).all(axis=0)))
+    rows = leaving_out(series, incidents)[training].with_channels(live)
+    if rows_with_readings(rows) < FEWEST_WARMUP_ROWS:
+        return "no challenger, as too few rows are left once known incidents are taken out"
+
+    readings = [site.days[date].received for date in earlier + trial_days]
+    challenger_id = digest(recipe(site), readings, np.flatnonzero(incidents[training.start :]).tolist())
+    if any(decision["challenger_id"] == challenger_id for decision in decisions(site)):
+        return "no challenger, as nothing has changed since the last one"
+    challenger = train(site, challenger_id, "challenger", rows, run_id)
+    reigning = Model.load(saved_model(site.home, champion["model_id"]))
+    verdict = hold_trial(reigning, challenger, series, trial.start, unsure, settings.budget)
+    outcome = "promoted" if verdict.promote else "rejected"
+    about = {"trigger": trigger, "outcome": outcome, "reason": verdict.reason, "dagster_run_id": run_id}
+    models = {"champion_id": champion["model_id"], "challenger_id": challenger_id}
+    _record(site, about | models | _figures(verdict, times[trial]))
+    return f"challenger {outcome}: {verdict.reason}"
+
+
+def _with_known_incidents(site: Site, series: Series) -> tuple[Series, Flags]:
+    """The series with users' verdicts among its labels, and the rows of events that nobody has reviewed."""
+    times = stored_times(series.timestamps)
+    marked = [verdict for verdict in feedback.verdicts(site.home) if verdict["site"] == site.name]
+    confirmed, dismissed = (
+        _rows_within(times, (verdict for verdict in marked if verdict["verdict"] == kind))
+        for kind in (feedback.CONFIRMED, feedback.FALSE_ALARM)
+    )
+    # An absent reading has nothing to teach, but the other sensors on its row have.
+    events = (event for event in read_records(site.file_in("events")) if event["kind"] != "missing data")
+    unsure = plausible_incidents(series.timestamps, _rows_within(times, events) & ~confirmed & ~dismissed)
+    labels = confirmed if series.labels is None else confirmed | series.labels
+    return Series(series.site, series.timestamps, series.channels, series.values, labels), unsure
+
+
+def _rows_within(times: Times, spans: Iterable[Record]) -> Flags:
+    rows = np.zeros(len(times), bool)
+    for span in spans:
+        rows[
+            times.searchsorted(np.datetime64(span["start"])) : times.searchsorted(np.datetime64(span["end"]), "right")
+        ] = True
+    return rows
+
+
+def _figures(verdict: Verdict, trial: Times) -> Record:
+    old, new = verdict.champion, verdict.challenger
+    figures = dict(zip(FIGURES, (old.f1, new.f1, old.false_alarm_rate, new.false_alarm_rate), strict=True))
+    return {"basis": verdict.basis, "trial_start": trial[0].item(), "trial_end": trial[-1].item()} | figures
+
+
+def _record(site: Site, decision: Record) -> None:
+    blank = dict.fromkeys(("challenger_id", "dagster_run_id", "basis", "trial_start", "trial_end", *FIGURES))
+    # A promoted model has seen every day so far, in training or on trial, so it begins with the next.
+    first_day = shifted(_days_so_far(site)[-1], 1)
+    common = {"site": site.name, "recipe": recipe(site), "decided_at": now(), "first_day": first_day}
+    write_records(site.file_in("retraining"), [*decisions(site), common | blank | decision])
+
+
+def check_sites(home: Home, names: Iterable[str]) -> None:
+    known = load_catalog(home).sites
+    for name in names:
+        if name not in known:
+            listed = ", ".join(known[:10]) + (", ..." if len(known) > 10 else "")
+            raise InputError(
+                f"There is no site {name!r} in {home.root}. "
+                + (
+                    f"Choose from: {listed}."
+                    if known
+                    else "It has none yet: put a file in its inbox and run `plantwatch run`."
+                )
+            )
+
+
+def roll_back(home: Home, name: str) -> tuple[str, str]:
+    """Undo the site's last promotion. Returns the ids of the model withdrawn and of the one restored."""
+    check_sites(home, [name])
+    with editing_site(home, name) as site:
+        line = reigns(site)
+        if len(line) < 2:
+            raise InputError(f"Site {name!r} has no promotion to undo. The retraining table lists its decisions.")
+        restored, withdrawn = line[-2].model_id, line[-1].model_id
+        reason = f"a user restored model {restored}"
+        _record(site, {"trigger": "user", "outcome": "rolled back", "reason": reason, "champion_id": withdrawn})
+        return withdrawn, restored

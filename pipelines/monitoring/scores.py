@@ -1,0 +1,130 @@
+"""The `scores` table: each day scored by the model that reigned on it, from that day's rows and earlier ones."""
+
+from collections.abc import Sequence
+from itertools import accumulate, groupby
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from anomaly_core.model import Model, Scored
+from anomaly_core.series import Floats, Series
+from pipelines.monitoring.clock import Times, between, dates_of, stored_times
+from pipelines.monitoring.models import model_for, model_records, reigns, saved_model, train_first_model
+from pipelines.monitoring.months import read_days, write_days
+from pipelines.monitoring.readings import current_series
+from pipelines.monitoring.site import Site, unbroken_runs
+
+PER_CHANNEL = ("expected", "spread", "blame")  # lists, in the order of the model's channels
+SCHEMA = pa.schema(
+    {
+        "site": pa.string(),
+        "timestamp": pa.timestamp("us"),
+        "score": pa.float64(),
+        "alarm": pa.bool_(),
+        "warmup": pa.bool_(),
+        "model_id": pa.string(),
+    }
+    | dict.fromkeys(PER_CHANNEL, pa.list_(pa.float64()))
+)
+WARMUP = "warm-up"
+
+
+def wanted_stamps(site: Site) -> dict[str, str]:
+    """For each day, a stamp of its model and of all the readings that its scores can depend on."""
+    line, records = reigns(site), model_records(site)
+    rows_before = np.array([0, *accumulate(day.rows for day in site.days.values())])
+    # Digests are summed, so that the sum over any stretch of days is one subtraction.
+    digests_before = [0, *accumulate(int(day.received, 16) for day in site.days.values())]
+    stamps = {}
+    for position, date in enumerate(site.days):
+        model_id = model_for(line, date)
+        context = records[model_id]["context_rows"] if model_id in records else 0
+        start = min(position, max(0, int(rows_before.searchsorted(rows_before[position] - context, "right")) - 1))
+        stamps[date] = f"{model_id or WARMUP}:{digests_before[position + 1] - digests_before[start]:x}"
+    return stamps
+
+
+def stale_scores(site: Site) -> list[str]:
+    return [date for date, stamp in wanted_stamps(site).items() if site.days[date].scores != stamp]
+
+
+def write_scores(site: Site, days: Sequence[str], run_id: str) -> int:
+    line = reigns(site)
+    if any(model_for(line, date) for date in days):
+        train_first_model(site, run_id)
+    stamps, written = wanted_stamps(site), 0
+    for run in unbroken_runs(days, site.days):
+        for model_id, group in groupby(run, key=lambda date: model_for(line, date)):
+            dates = list(group)
+            table = _score(site, model_id, dates[0], dates[-1])
+            alarmed = dates_of(table.filter(table["alarm"])["timestamp"].to_numpy())
+            counts = dict(zip(*np.unique(alarmed.astype(str), return_counts=True), strict=True))
+            with site.stamping("scores", {date: stamps[date] for date in dates}):
+                write_days(site.folder_in("scores"), dates, table)
+                for date in dates:
+                    site.days[date].alarms = int(counts.get(date, 0))
+            written += len(table)
+    return written
+
+
+def _score(site: Site, model_id: str | None, first: str, last: str) -> pa.Table:
+    model = None if model_id is None else Model.load(saved_model(site.home, model_id))
+    series = current_series(site, site.reach_back(first, model.context_rows if model else 0), last)
+    times = stored_times(series.timestamps)
+    rows = between(times, first, last)
+    count = rows.stop - rows.start
+    columns = {
+        "site": pa.repeat(site.name, count),
+        "timestamp": times[rows],
+        "alarm": np.zeros(count, bool),
+        "warmup": np.full(count, model is None),
+    }
+    if model is not None:
+        scored = model.score(series)[rows]
+        columns |= {"score": rounded(scored.score), "alarm": scored.alarm, "model_id": pa.repeat(model_id, count)}
+        columns |= {name: _as_lists(getattr(scored, name)) for name in PER_CHANNEL}
+    return pa.table([columns.get(field.name, pa.nulls(count, field.type)) for field in SCHEMA], schema=SCHEMA)
+
+
+def rounded(scores: Floats) -> Floats:
+    """To 24 bits: the last few depend on how many rows were scored at once, and reruns should compare equal."""
+    fraction, exponent = np.frexp(np.round(scores, 6))
+    return np.ldexp(fraction.astype(np.float32).astype(float), exponent)
+
+
+def _as_lists(matrix: Floats) -> pa.ListArray:
+    return pa.ListArray.from_arrays(np.arange(len(matrix) + 1, dtype=np.int32) * matrix.shape[1], matrix.ravel())
+
+
+def stored_scores(site: Site, first: str, last: str) -> pa.Table:
+    return read_days(site.folder_in("scores"), first, last, SCHEMA)
+
+
+def as_scored(site: Site, series: Series, table: pa.Table) -> tuple[Series, Scored]:
+    """Stored scores beside their readings, over the channels of both. A row with no score gets NaN and no alarm."""
+    records = model_records(site)
+    model_ids = table["model_id"].drop_null().unique().to_pylist()
+    channels = sorted({*series.channels, *(name for model_id in model_ids for name in records[model_id]["channels"])})
+    times, shape = stored_times(series.timestamps), (len(series), len(channels))
+    scored = Scored(
+        np.full(len(series), np.nan),
+        np.zeros(len(series), bool),
+        np.full(shape, np.nan),
+        np.full(shape, np.nan),
+        np.zeros(shape),
+    )
+    for model_id in model_ids:
+        own = table.filter(pc.equal(table["model_id"], model_id))
+        rows, found = _positions(times, own["timestamp"].to_numpy())
+        scored.score[rows], scored.alarm[rows] = own["score"].to_numpy()[found], own["alarm"].to_numpy()[found]
+        cells = np.ix_(rows, [channels.index(name) for name in records[model_id]["channels"]])
+        for name in PER_CHANNEL:
+            getattr(scored, name)[cells] = own[name].combine_chunks().flatten().to_numpy().reshape(len(own), -1)[found]
+    return series.with_channels(channels), scored
+
+
+def _positions(times: Times, wanted: Times) -> tuple[np.ndarray, np.ndarray]:
+    """Where the wanted times lie, and which of them do: scores can outlive a corrected reading until the next run."""
+    _, rows, found = np.intersect1d(times, wanted, assume_unique=True, return_indices=True)
+    return rows, found

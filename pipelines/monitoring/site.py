@@ -1,0 +1,142 @@
+"""A site's place in the lake, and its account of which days are up to date."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from anomaly_core.files import safe_name, write_text
+from pipelines.home import Home
+
+if TYPE_CHECKING:
+    from pipelines.settings import SiteSettings
+
+
+@dataclass
+class Source:
+    """What one received file says about a site."""
+
+    receipt: int
+    file: str
+    sha256: str
+    first: str
+    last: str
+    timezone: str | None
+    withdrawn_by: int | None = None  # the receipt that read the same bytes again with other options
+
+
+@dataclass
+class Day:
+    """A day with readings. Each step stamps it with a digest of its input; a stamp that differs means work to do."""
+
+    rows: int = 0
+    filled_rows: int = 0
+    received: str = ""  # the digest of the readings that the files give
+    readings: str | None = None
+    scores: str | None = None
+    events: str | None = None
+    alarms: int = 0
+
+
+@dataclass
+class Site:
+    home: Home
+    name: str
+    sources: list[Source] = field(default_factory=list)
+    days: dict[str, Day] = field(default_factory=dict)  # by ISO date, in order
+    last_receipt: int = 0
+
+    @property
+    def key(self) -> str:
+        return safe_name(self.name)
+
+    @property
+    def settings(self) -> SiteSettings:
+        return self.home.settings.for_site(self.name)
+
+    @property
+    def timezone(self) -> str | None:
+        return next((source.timezone for source in self.sources if not source.withdrawn_by), None)
+
+    @property
+    def days_with_readings(self) -> list[str]:
+        return [date for date, day in self.days.items() if day.rows]
+
+    def file_in(self, table: str) -> Path:
+        return self.home.lake / table / f"{self.key}.parquet"
+
+    def folder_in(self, table: str) -> Path:
+        return self.home.lake / table / self.key
+
+    def days_in(self, first: str, last: str) -> list[str]:
+        return [date for date in self.days if first <= date <= last]
+
+    def reach_back(self, date: str, rows: int) -> str:
+        """The latest day from which there are this many rows before `date`, or else the site's first."""
+        for earlier in reversed(self.days):
+            if earlier < date and rows > 0:
+                date, rows = earlier, rows - self.days[earlier].rows
+        return date
+
+    @contextmanager
+    def stamping(self, step: str, stamps: dict[str, str]) -> Iterator[None]:
+        """Clear the days' stamps while the block writes them, so that a crash leaves them to be done again."""
+        if any(getattr(self.days[date], step) for date in stamps):
+            self._stamp(step, dict.fromkeys(stamps, ""))
+        yield
+        self._stamp(step, stamps)
+
+    def _stamp(self, step: str, stamps: dict[str, str]) -> None:
+        for date, stamp in stamps.items():
+            setattr(self.days[date], step, stamp)
+        self.save()
+
+    def save(self) -> None:
+        state = {name: value for name, value in vars(self).items() if name != "home"}
+        write_text(_state_file(self.home, self.name), json.dumps(state, default=vars))
+
+
+def _state_file(home: Home, name: str) -> Path:
+    return home.lake / "sites" / f"{safe_name(name)}.json"
+
+
+def _load(home: Home, path: Path) -> Site:
+    state = json.loads(path.read_bytes())
+    state["sources"] = [Source(**source) for source in state["sources"]]
+    state["days"] = {date: Day(**day) for date, day in state["days"].items()}
+    return Site(home, **state)
+
+
+def load_site(home: Home, name: str) -> Site:
+    path = _state_file(home, name)
+    return _load(home, path) if path.exists() else Site(home, name)
+
+
+@contextmanager
+def editing_site(home: Home, name: str) -> Iterator[Site]:
+    with home.lock(f"site-{safe_name(name)}"):
+        yield load_site(home, name)
+
+
+def all_sites(home: Home) -> Iterator[Site]:
+    return (_load(home, path) for path in sorted(home.lake.glob("sites/*.json")))
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
+
+
+def unbroken_runs(chosen: Iterable[str], among: Iterable[str]) -> list[list[str]]:
+    """The chosen days, split wherever a day that was not chosen lies between."""
+    wanted, runs = set(chosen), [list[str]()]
+    for date in among:
+        if date in wanted:
+            runs[-1].append(date)
+        elif runs[-1]:
+            runs.append([])
+    return [run for run in runs if run]

@@ -1,0 +1,65 @@
+"""The work of each asset for one site. These run in the run's own process or on a Dask worker."""
+
+import traceback
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from anomaly_core.errors import InputError
+from pipelines.home import Home
+from pipelines.monitoring.events import stale_events, write_events
+from pipelines.monitoring.models import reigns, train_first_model
+from pipelines.monitoring.readings import stale_readings, write_readings
+from pipelines.monitoring.scores import stale_scores, write_scores
+from pipelines.monitoring.site import Site, editing_site
+
+
+@dataclass(frozen=True)
+class Request:
+    first: str
+    last: str
+    run_id: str
+    only_stale: bool = False
+
+    def days(self, site: Site, stale: Callable[[Site], list[str]]) -> list[str]:
+        return [date for date in (stale(site) if self.only_stale else site.days) if self.first <= date <= self.last]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    site: str
+    result: Any = None
+    failure: str | None = None
+    trace: str = ""
+
+
+def readings(site: Site, request: Request) -> int:
+    return write_readings(site, request.days(site, stale_readings))
+
+
+def first_model(site: Site, request: Request) -> int:
+    line = reigns(site)
+    return int(bool(line) and line[0].first_day <= request.last and train_first_model(site, request.run_id))
+
+
+def scores(site: Site, request: Request) -> int:
+    days = request.days(site, stale_scores)
+    return write_scores(site, days, request.run_id) if days else 0
+
+
+def events(site: Site, request: Request) -> int:
+    days = request.days(site, stale_events)
+    return write_events(site, days, request.run_id) if days else 0
+
+
+def run_step(step: Callable[[Site], Any], home: Home, name: str) -> Outcome:
+    """A site that fails is reported and holds up no other. A failing disk concerns them all, and ends the run."""
+    try:
+        with editing_site(home, name) as site:
+            return Outcome(name, step(site))
+    except InputError as error:
+        return Outcome(name, failure=str(error))
+    except Exception as error:
+        if isinstance(error, OSError) and not isinstance(error, FileNotFoundError):
+            raise
+        return Outcome(name, failure=f"{type(error).__name__}: {error}", trace=traceback.format_exc())

@@ -1,0 +1,42 @@
+"""MLflow, as the monitoring assets use it."""
+
+from typing import Any
+
+import dagster as dg
+
+from anomaly_core.progress import tracked
+from pipelines.assets.metadata import check_result
+from pipelines.monitoring.catalog import load_catalog
+from pipelines.monitoring.site import digest
+from pipelines.resources.home import HomeResource
+from pipelines.tracking import Tracker, TrackingError
+
+IN_MLFLOW = "every_model_is_in_mlflow"
+MOST_LINKS = 12  # Dagster repeats an asset's metadata for each day of a run
+
+
+class MlflowResource(dg.ConfigurableResource):
+    """The home's own MLflow store, or the one that its settings name."""
+
+    home: HomeResource
+
+    def register(self) -> tuple[dict[str, Any], dg.DataVersion, dg.AssetCheckResult]:
+        """Log what MLflow lacks. Returns links to the champions, their version, and whether MLflow answered."""
+        from pipelines.monitoring import model_registry, summaries
+
+        home = self.home.open()
+        tracker, problems = Tracker(home), []
+        try:
+            for site in tracked(load_catalog(home).sites, "Logging models"):
+                model_registry.register_models(home, site, tracker)
+        except TrackingError as error:
+            problems.append(f"{error}. The models are kept in the lake, and the next run logs them.")
+        champions = summaries.champions(home)
+        links = {
+            f"mlflow/{model['mlflow_name']}": tracker.run_url(model["mlflow_experiment_id"], model["mlflow_run_id"])
+            for model in champions[:MOST_LINKS]
+        }
+        links["mlflow"] = tracker.registry_url()
+        version = dg.DataVersion(digest([model["model_id"] for model in champions]))
+        metadata = {name: dg.MetadataValue.url(link) for name, link in links.items()}
+        return metadata, version, check_result(IN_MLFLOW, problems, warn=True)

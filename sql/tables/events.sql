@@ -1,0 +1,21 @@
+-- One row per incident.
+CREATE TABLE events (
+    event_id VARCHAR,
+    site VARCHAR,
+    start TIMESTAMP,
+    "end" TIMESTAMP,
+    severity DOUBLE,
+    kind VARCHAR,
+    channels VARCHAR,
+    explanation VARCHAR,
+    peak TIMESTAMP,
+    top_channel VARCHAR,
+    expected DOUBLE,
+    observed DOUBLE,
+    peak_score DOUBLE,
+    model_id VARCHAR,
+    receipts INTEGER[], -- the files behind its rows and the earlier rows that its scores depend on
+    code_version VARCHAR,
+    dagster_run_id VARCHAR,
+    found_at TIMESTAMP
+);

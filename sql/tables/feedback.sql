@@ -1,0 +1,10 @@
+-- Users' verdicts on events.
+CREATE TABLE feedback (
+    event_id VARCHAR,
+    site VARCHAR,
+    start TIMESTAMP,
+    "end" TIMESTAMP,
+    verdict VARCHAR, -- 'confirmed' or 'false-alarm'
+    comment VARCHAR,
+    marked_at TIMESTAMP
+);

@@ -1,0 +1,9 @@
+-- One row per site and time. The alarm threshold is 1; rows of the warm-up have no score.
+CREATE TABLE scores (
+    site VARCHAR,
+    timestamp TIMESTAMP,
+    score DOUBLE,
+    alarm BOOLEAN,
+    warmup BOOLEAN,
+    model_id VARCHAR
+);
