@@ -66,7 +66,7 @@ def refresh(home: Home, name: str) -> Manifest:
         else:
             manifest = Manifest.of(dataset, fingerprint, problems_in(dataset))
             for case, path in zip(dataset.cases, _case_files(home, manifest), strict=True):
-                _write_series(path, case.series)
+                write_series(path, case.series)
         # The manifest goes last, and names the folder of cases, so a crash leaves the old data set whole.
         write_text(_folder(home, name) / _MANIFEST, manifest.model_dump_json(indent=2) + "\n")
         for leftover in _folder(home, name).iterdir():
@@ -91,6 +91,32 @@ def read_dataset(home: Home, name: str) -> Dataset:
             raise DatasetUnavailable(f"Files are missing from {_folder(home, name)}. Materialise raw/{name} again.")
         cases = tuple(map(_read_case, _case_files(home, manifest), manifest.cases))
     return Dataset(name, cases, sources=manifest.sources, notes=manifest.notes)
+
+
+def write_series(path: Path, series: Series) -> None:
+    """The columns are timestamp, the channels, and label if there is one. A channel may bear either name."""
+    import pyarrow as pa
+
+    from pipelines.lake import write_table
+
+    labels = {} if series.labels is None else {"label": series.labels}
+    columns = [series.timestamps, *series.values.T, *labels.values()]
+    write_table(path, pa.table(list(map(pa.array, columns)), names=["timestamp", *series.channels, *labels]))
+
+
+def read_series(path: Path, site: str) -> Series:
+    import numpy as np
+    import pandas as pd
+
+    from anomaly_core.series import Series
+    from pipelines.lake import read_arrow
+
+    table = read_arrow(path)
+    timestamps, *columns = table.columns
+    labels = columns.pop().to_numpy() if columns[-1].type == "bool" else None
+    values = np.column_stack([column.to_numpy() for column in columns])
+    channels = tuple(table.column_names[1 : 1 + len(columns)])
+    return Series(site, pd.Index(timestamps.to_pandas()).rename(None), channels, values, labels)
 
 
 def _public_inputs(home: Home, name: str) -> tuple[object, Callable[[], Dataset]]:
@@ -150,26 +176,5 @@ def _stored_manifest(home: Home, name: str) -> Manifest | None:
         return None  # all of it can be made again from the files
 
 
-def _write_series(path: Path, series: Series) -> None:
-    """The columns are timestamp, the channels, and label if there is one. They are read back by position."""
-    import pyarrow as pa
-
-    from pipelines.lake import write_table
-
-    labels = {} if series.labels is None else {"label": series.labels}
-    columns = [series.timestamps, *series.values.T, *labels.values()]
-    write_table(path, pa.table(list(map(pa.array, columns)), names=["timestamp", *series.channels, *labels]))
-
-
 def _read_case(path: Path, summary: CaseSummary) -> Case:
-    import numpy as np
-    import pandas as pd
-
-    from anomaly_core.series import Series
-    from pipelines.lake import read_arrow
-
-    timestamps, *columns = read_arrow(path).columns
-    labels = None if summary.anomalous is None else columns.pop().to_numpy()
-    values = np.column_stack([column.to_numpy() for column in columns])
-    series = Series(summary.name, pd.Index(timestamps.to_pandas()).rename(None), summary.channels, values, labels)
-    return Case(series, summary.train_rows, summary.fit_on_normal, summary.caveats)
+    return Case(read_series(path, summary.name), summary.train_rows, summary.fit_on_normal, summary.caveats)
