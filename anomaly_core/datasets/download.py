@@ -96,16 +96,18 @@ def save(
     raise DownloadError(f"{url} {trouble} in each of {patience.attempts} attempts")
 
 
-def _stream(url: str, query: Mapping[str, str] | None, file: Path, title: str, timeout: float) -> None:
-    # Asking for no transfer compression keeps a server from unpacking a .gz file on the way.
+def _stream(url: str, query: Mapping[str, str] | None, file: Path, filename: str, timeout: float) -> None:
     headers = {"Accept-Encoding": "identity", "User-Agent": "plantwatch"}
     with requests.get(url, params=query, headers=headers, timeout=timeout, stream=True) as response:
         if response.status_code != HTTPStatus.OK:
             raise Refused(url, response)
+        if filename.endswith(".gz"):
+            # Some servers call the file's own compression an encoding, which requests would then undo.
+            response.raw.headers.discard("Content-Encoding")
         length = response.headers.get("Content-Length", "")
         mebibytes = -(-int(length) // MEBIBYTE) if length.isdecimal() else 0
         with file.open("wb") as output:
-            for chunk in tracked(response.iter_content(MEBIBYTE), f"{title} (MiB)", mebibytes):
+            for chunk in tracked(response.iter_content(MEBIBYTE), f"{filename} (MiB)", mebibytes):
                 output.write(chunk)
                 if output.tell() > MAX_DOWNLOAD_BYTES:
                     raise DownloadError(f"{url} sent more than {MAX_DOWNLOAD_BYTES:,} bytes")

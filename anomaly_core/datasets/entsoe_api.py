@@ -1,9 +1,11 @@
 """Fetching actual total load from ENTSO-E's API, with the user's token."""
 
+import logging
 import os
 import re
 import time
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import UTC, date, datetime, timedelta
 from http import HTTPStatus
 from pathlib import Path
@@ -90,7 +92,8 @@ def _fetch_span(folder: Path, code: str, start: date, end: date, token: str, pat
     }
     time.sleep(SECONDS_BETWEEN_REQUESTS)
     try:
-        save(API, target, _verify, patience, query)
+        with _unlogged(token):
+            save(API, target, _verify, patience, query)
     except _NoData:
         return None
     except Refused as refusal:
@@ -106,6 +109,23 @@ def _fetch_span(folder: Path, code: str, start: date, end: date, token: str, pat
         return target
     # An error document may quote the request.
     raise DownloadError(problem.replace(token, "[token]").replace(quote_plus(token), "[token]"))
+
+
+@contextmanager
+def _unlogged(token: str) -> Iterator[None]:
+    """urllib3 logs the address of each request, query and all."""
+
+    def harmless(record: logging.LogRecord) -> bool:
+        return quote_plus(token) not in record.getMessage()
+
+    loggers = [logging.getLogger(f"urllib3.{part}") for part in ("connection", "connectionpool")]
+    for logger in loggers:
+        logger.addFilter(harmless)
+    try:
+        yield
+    finally:
+        for logger in loggers:
+            logger.removeFilter(harmless)
 
 
 def _verify(file: Path) -> None:

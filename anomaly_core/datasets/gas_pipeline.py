@@ -14,7 +14,7 @@ PUBLISHER = Publisher(
     patterns=("*.arff",),
     downloads=(Download("http://www.ece.uah.edu/~thm0009/icsdatasets/gas_final.arff", "gas_final.arff"),),
 )
-ROWS = {"gas": 97_019, "water": 236_179}
+ROWS = {"gas": 97_019, "water": 200_000}  # the second is a lower bound: its "10 %" file has 27,199
 ATTACKS = ("1", "2", "3", "4", "5", "6", "7")
 
 

@@ -77,7 +77,7 @@ def test_an_absent_set_says_where_to_get_it_and_stops_nothing(home):
     assert result.asset_materializations_for_node("model")
     assert failed_checks(result) == dict.fromkeys(CHECKS, "WARN")
     assert metadata(result, "lead")["status"] == "absent"
-    with pytest.raises(DatasetAbsent, match="github.com/samy101") as absent:
+    with pytest.raises(DatasetAbsent, match="samy101/lead-dataset") as absent:
         raw_store.read_dataset(home, "lead")
     assert str(home.datasets / "lead") in str(absent.value)
     assert raw_store.read_dataset(home, "simulated").caveats == (Caveat.SIMULATED,)
