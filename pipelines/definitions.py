@@ -3,6 +3,8 @@
 import dagster as dg
 
 from pipelines.assets import monitoring, retraining
+from pipelines.assets.benchmark import benchmark_assets, benchmark_jobs
+from pipelines.assets.raw import raw_assets
 from pipelines.assets.sites import site_assets
 from pipelines.automation import jobs
 from pipelines.automation.inbox import inbox_sensor
@@ -15,8 +17,13 @@ from pipelines.resources.mlflow import MlflowResource
 home = HomeResource()
 
 defs = dg.Definitions(
-    assets=[*dg.load_assets_from_modules([monitoring, retraining]), *site_assets(locate_home())],
-    jobs=[jobs.intake, jobs.monitoring, jobs.retraining],
+    assets=[
+        *dg.load_assets_from_modules([monitoring, retraining]),
+        *site_assets(locate_home()),
+        *raw_assets,
+        *benchmark_assets,
+    ],
+    jobs=[jobs.intake, jobs.monitoring, jobs.retraining, *benchmark_jobs],
     sensors=[inbox_sensor, drift_sensor],
     schedules=schedules,
     resources={"home": home, "dask": DaskResource(home=home), "mlflow": MlflowResource(home=home)},

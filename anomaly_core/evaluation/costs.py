@@ -9,20 +9,20 @@ from contextlib import contextmanager, suppress
 
 import psutil
 
-from anomaly_core.evaluation.metrics import Figures
+Costs = dict[str, float]
 
 SAMPLE_SECONDS = 0.005
 
 
 @contextmanager
-def timed(figures: Figures, name: str) -> Iterator[None]:
+def timed(costs: Costs, name: str) -> Iterator[None]:
     started = time.perf_counter()
     yield
-    figures[name] = time.perf_counter() - started
+    costs[name] = time.perf_counter() - started
 
 
 @contextmanager
-def memory_watched(figures: Figures) -> Iterator[None]:
+def memory_watched(costs: Costs) -> Iterator[None]:
     """Record how far resident memory rose. Unlike tracemalloc, sampling sees torch and C, and slows nothing."""
     _return_freed_memory()
     process, done = psutil.Process(), threading.Event()
@@ -40,7 +40,7 @@ def memory_watched(figures: Figures) -> Iterator[None]:
     finally:
         done.set()
         watcher.join()
-    figures["peak_memory_mb"] = (max(peak, process.memory_info().rss) - before) / 2**20
+    costs["peak_memory_mb"] = (max(peak, process.memory_info().rss) - before) / 2**20
 
 
 def _return_freed_memory() -> None:

@@ -11,8 +11,7 @@ import numpy as np
 
 from anomaly_core.detectors.registry import detector_class
 from anomaly_core.detectors.tunable import Tunable
-from anomaly_core.evaluation.costs import memory_watched, timed
-from anomaly_core.evaluation.metrics import Figures
+from anomaly_core.evaluation.costs import Costs, memory_watched, timed
 from anomaly_core.evaluation.profiles import PROFILES, Profile
 from anomaly_core.evaluation.protocols import STRICT, protocol_for
 from anomaly_core.evaluation.splits import Split, normal_rows
@@ -30,7 +29,7 @@ class Outcome:
     model: Model
     scores: Floats
     alarms: Flags
-    costs: Figures
+    costs: Costs
 
 
 @dataclass(frozen=True)
@@ -74,7 +73,7 @@ class Experiment:
         def fit_and_score(keywords: dict[str, Any], earlier: Series, validation: Series) -> Floats:
             return detector(**fixed | keywords).fit(shown(earlier)).score(validation)
 
-        costs: Figures = {}
+        costs: Costs = {}
         space = {name: values for name, values in hints.search_space.items() if name not in fixed}
         with timed(costs, "tune_seconds"):
             trials = self.profile.tuning_trials

@@ -45,13 +45,15 @@ def _parsed(module: str, is_package: bool, source: bytes) -> tuple[str, list[str
 
 
 def _imports(tree: ast.AST, package: str) -> Iterator[str]:
-    for node in ast.walk(tree):
+    for node in ast.iter_child_nodes(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             parent = resolve_name("." * node.level + (node.module or ""), package)
             yield parent
             yield from (f"{parent}.{alias.name}" for alias in node.names)  # any of these may be a module
+        elif not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+            yield from _imports(node, package)
 
 
 @cache

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from sys import maxsize as unlimited
 
+from anomaly_core.errors import InputError
+
 FEWEST_CAPPED_ROWS = 1000
 
 
@@ -33,3 +35,8 @@ PROFILES = {
         Profile("paper", seeds=3, tuning_trials=50),
     )
 }
+
+
+def check_profile(name: str) -> None:
+    if name not in PROFILES:
+        raise InputError(f"There is no profile {name!r}. Choose one of: {', '.join(PROFILES)}.")

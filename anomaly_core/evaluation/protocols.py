@@ -55,3 +55,8 @@ def protocol_for(name: str, method: str) -> Protocol:
     if method not in PAPER_PROTOCOLS:
         raise InputError(f"No paper gives a protocol for {method}.")
     return PAPER_PROTOCOLS[method]
+
+
+def check_protocol(name: str) -> None:
+    if name not in PROTOCOLS:
+        raise InputError(f"There is no protocol {name!r}. Choose one of: {', '.join(PROTOCOLS)}.")

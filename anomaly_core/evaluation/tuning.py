@@ -7,6 +7,7 @@ from typing import Any
 from anomaly_core.detectors.contract import HELD_OUT_SHARE
 from anomaly_core.injection.field import inject_field_faults
 from anomaly_core.injection.outliers import inject_outliers
+from anomaly_core.injection.placement import known_faults
 from anomaly_core.series import Floats, Series
 
 # Fits with these keywords on the first series, and scores the second.
@@ -35,7 +36,7 @@ def tune(
     if not _has_both_classes(train[cut:]):
         train, _ = inject_field_faults(train, seed, cut) if ordered else inject_outliers(train, "local", seed, cut)
     earlier, validation = train[:cut], train[cut:]
-    if not _has_both_classes(validation):
+    if not _has_both_classes(validation) or known_faults(earlier).all():
         return {}
 
     @cache

@@ -6,7 +6,7 @@ import sys
 import typer
 
 from anomaly_core.errors import InputError
-from pipelines.cli import detect, monitoring, queries, reading, retraining, ui
+from pipelines.cli import bench, detect, monitoring, queries, reading, retraining, ui
 from pipelines.cli.console import note
 
 app = typer.Typer(
@@ -22,6 +22,7 @@ for command in (
     monitoring.demo,
     monitoring.init,
     monitoring.run,
+    bench.bench,
     ui.ui,
     queries.sql,
     queries.audit,
