@@ -1,83 +1,63 @@
-"""A user's table, as series, with an account of every guess."""
+"""A user's table, as series, with an account of every guess.
 
-from __future__ import annotations
+    sources -> Grid     bytes, or a DataFrame, as named columns of cells
+    table -> Table      the columns' meanings: time, site, sensor, label, numbers
+    assembly -> Series  sorted, merged and split by site
+
+>>> import pandas as pd
+>>> reading = read(pd.DataFrame({"Datum": ["30.01.2024", "31.01.2024"], "kWh": ["1.204,5", "n/a"]}))
+>>> reading.series[0].values.tolist()
+[[1204.5], [nan]]
+"""
 
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from anomaly_core.errors import InputError
+from anomaly_core.reading.account import Account
+from anomaly_core.reading.assembly import to_series
+from anomaly_core.reading.counters import read_counters
 from anomaly_core.reading.options import ReadOptions
-from anomaly_core.series import Flags, Series
+from anomaly_core.reading.sources import open_grid
+from anomaly_core.reading.table import Table, build_table
+from anomaly_core.reading.typed import read_frame
+from anomaly_core.series import Series
 
 __all__ = ["ReadOptions", "Reading", "Table", "read", "read_table"]
-_GUESS = ReadOptions()
+
+Source = str | PathLike[str] | pd.DataFrame
+_GUESS_ALL = ReadOptions()
 
 
 @dataclass(frozen=True)
 class Reading:
-    series: list[Series]
-    notes: list[str]
-    warnings: list[str]
+    series: list[Series]  # one per site, in order of appearance
+    notes: list[str]  # every guess, and every dropped or changed row
+    warnings: list[str]  # those notes in which data was dropped or changed
+    site_column: str | None = None  # None if the one site is named after the file
 
 
-@dataclass(frozen=True, eq=False)
-class Table:
-    name: str
-    frame: pd.DataFrame
-    channels: tuple[str, ...]
-    times: pd.DatetimeIndex | None
-    sites: pd.Categorical
-    labels: Flags | None
-    notes: list[str]
-    warnings: list[str]
+def read(source: Source, options: ReadOptions = _GUESS_ALL, *, name: str | None = None) -> Reading:
+    """Read a file or DataFrame as one series per site, or raise `InputError` with the option that would settle it.
 
-
-def read_table(
-    source: str | PathLike[str] | pd.DataFrame, options: ReadOptions = _GUESS, *, name: str | None = None
-) -> Table:
-    if isinstance(source, pd.DataFrame):
-        name = name or "data"
-        frame = source.rename_axis("timestamp").reset_index() if isinstance(source.index, pd.DatetimeIndex) else source
-    else:
-        name = name or Path(source).name
-        try:
-            with Path(source).open("rb") as file:
-                parquet = file.read(4) == b"PAR1"
-            frame = (
-                pd.read_parquet(source)
-                if parquet
-                else pd.read_csv(source, sep=None, engine="python", names=list(options.columns) or None)
-            )
-        except (OSError, ValueError) as error:
-            raise InputError(f"{name}: {error}") from None
-    frame = frame.rename(columns=str).drop(columns=list(options.ignore), errors="ignore")
-
-    def find(given: str | None, *usual: str) -> str | None:
-        return None if given == "none" else given or next((c for c in frame if c.lower() in usual), None)
-
-    time = find(options.time, "timestamp", "datetime", "date", "time", "utc_timestamp")
-    site, label = find(options.site, "site", "building_id"), find(options.label, "label", "anomaly")
-    channels = tuple(c for c in frame.select_dtypes(["number", "bool"]) if c not in (time, site, label, "changepoint"))
-    sites = pd.Categorical(frame[site].astype(str) if site else [name.split(".")[0]] * len(frame))
-    times = pd.DatetimeIndex(pd.to_datetime(frame[time])) if time else None
-    return Table(name, frame, channels, times, sites, frame[label].to_numpy() != 0 if label else None, [], [])
-
-
-def read(
-    source: str | PathLike[str] | pd.DataFrame, options: ReadOptions = _GUESS, *, name: str | None = None
-) -> Reading:
+    `name` stands in for the file's name: in messages, and as the site of a table that names none.
+    """
     table = read_table(source, options, name=name)
-    values = table.frame[list(table.channels)].to_numpy(float)
-    series = []
-    for site in table.sites.categories:
-        rows = np.flatnonzero(table.sites == site)
-        if table.times is not None:
-            rows = rows[np.unique(table.times[rows].asi8, return_index=True)[1]]
-        stamps = pd.RangeIndex(len(rows)) if table.times is None else table.times[rows]
-        labels = None if table.labels is None else table.labels[rows]
-        series.append(Series(site, stamps, table.channels, values[rows], labels))
-    return Reading(series, [], [])
+    account = Account(table.name, table.notes, table.warnings)
+    series = read_counters(to_series(table, account), options.counters, account)
+    return Reading(series, account.notes, account.warnings, table.site_column)
+
+
+def read_table(source: Source, options: ReadOptions = _GUESS_ALL, *, name: str | None = None) -> Table:
+    """The step before `read`, for tables whose rows are not a series: repeated or shuffled times, columns of text."""
+    if isinstance(source, pd.DataFrame | pd.Series):
+        account = Account(name or "data")
+        return build_table(read_frame(pd.DataFrame(source), account), options, account)
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"a {type(source).__name__} cannot be read. Give a path or a pandas DataFrame.")
+    path = Path(source).expanduser()
+    account = Account(name or path.name or str(path))
+    return build_table(open_grid(path, options, account), options, account)

@@ -80,7 +80,7 @@ class ReadOptions:
                 ZoneInfo(self.timezone)
             except (KeyError, ValueError, OSError):
                 raise InputError(
-                    f"--timezone is {self.timezone!r}, which is not a known zone; give one such as Europe/Berlin or UTC."
+                    f"--timezone is {self.timezone!r}, which is not a known zone; give one such as Europe/Berlin."
                 ) from None
         if self.encoding is not None:
             try:

@@ -1,0 +1,157 @@
+"""From a table's rows to one series per site: sorted, without repeats, and with a column per sensor."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from anomaly_core.reading import limits
+from anomaly_core.reading.account import Account, counted, quoted
+from anomaly_core.reading.grid import Integers
+from anomaly_core.reading.table import Table
+from anomaly_core.series import Flags, Floats, Series
+
+Rows = slice | Integers
+_CELLS_IN_CACHE = 2**15
+
+
+@dataclass
+class _Changes:
+    """What was done to the rows of all sites, so that each kind of change is told once."""
+
+    moved: int = 0
+    copies: int = 0
+    merged: int = 0
+    conflicts: list[tuple[str, pd.DatetimeIndex]] = field(default_factory=list)
+
+
+def to_series(table: Table, account: Account) -> list[Series]:
+    changes = _Changes()
+    values = _side_by_side([np.asarray(table.columns[name]) for name in table.channels])
+    series = [_series(table, site, rows, values, changes, account) for site, rows in _rows_by_site(table.sites)]
+    _report(changes, account)
+    return series
+
+
+def _side_by_side(columns: Sequence[Floats]) -> Floats:
+    """`np.column_stack`, a block at a time: several times faster, as each block stays in the cache."""
+    values = np.empty((len(columns[0]), len(columns)))
+    step = max(256, _CELLS_IN_CACHE // len(columns))
+    for start in range(0, len(values), step):
+        for position, column in enumerate(columns):
+            values[start : start + step, position] = column[start : start + step]
+    return values
+
+
+def _rows_by_site(sites: pd.Categorical) -> Iterator[tuple[str, Rows]]:
+    codes = sites.codes
+    order = None if (codes[1:] >= codes[:-1]).all() else np.argsort(codes, kind="stable")
+    ends = np.searchsorted(
+        codes if order is None else codes[order], np.arange(len(sites.categories), dtype=codes.dtype), "right"
+    )
+    for site, start, end in zip(sites.categories, [0, *ends], ends, strict=False):
+        yield site, slice(start, end) if order is None else order[start:end]
+
+
+def _series(table: Table, site: str, rows: Rows, all_values: Floats, changes: _Changes, account: Account) -> Series:
+    values = all_values[rows] if isinstance(rows, slice) else all_values.take(rows, axis=0)
+    labels = None if table.labels is None else table.labels[rows]
+    times = None if table.times is None else table.times[rows]
+    if table.sensors is not None:
+        return _pivoted(site, times, table.sensors[rows], values[:, 0], labels, changes, account)
+    if times is None:
+        return Series(site, pd.RangeIndex(len(values)), table.channels, values, labels)
+    if times.is_monotonic_increasing and times.is_unique:
+        return Series(site, times, table.channels, values, labels)
+    changes.moved += _out_of_order(times.asi8)
+    _, first, slots = np.unique(times.asi8, return_index=True, return_inverse=True)
+    values = _merged(values, slots, site, times, changes)
+    return Series(site, times[first], table.channels, values, _any_by_slot(labels, slots, len(first)))
+
+
+def _pivoted(
+    site: str,
+    times: pd.DatetimeIndex | None,
+    sensors: pd.Categorical,
+    readings: Floats,
+    labels: Flags | None,
+    changes: _Changes,
+    account: Account,
+) -> Series:
+    columns, used = pd.factorize(sensors.codes, sort=True)
+    if times is None:
+        if len(set(np.bincount(columns))) > 1:
+            raise account.refusal(
+                f"the sensors of {quoted(site)} have different numbers of readings, and no times to match them by. "
+                "Give the time column with --time, and its form with --time-format."
+            )
+        slots = pd.Series(columns).groupby(columns).cumcount().to_numpy()
+        timestamps = pd.RangeIndex(slots.max() + 1)
+    else:
+        _, first, slots = np.unique(times.asi8, return_index=True, return_inverse=True)
+        timestamps = times[first]
+    limits.check_shape(len(timestamps), len(used), account)
+    cells = slots * len(used) + columns
+    values = np.full((len(timestamps), len(used)), np.nan)
+    filled = np.zeros(values.size, bool)
+    filled[cells] = True
+    if times is not None and filled.sum() < len(cells):
+        cells, places = np.unique(cells, return_inverse=True)
+        readings = _merged(readings[:, None], places, site, times, changes)[:, 0]
+    values.reshape(-1)[cells] = readings
+    channels = tuple(sensors.categories[used])
+    return Series(site, timestamps, channels, values, _any_by_slot(labels, slots, len(timestamps)))
+
+
+def _out_of_order(ticks: Integers) -> int:
+    return int((ticks < np.maximum.accumulate(ticks)).sum())
+
+
+def _merged(values: Floats, slots: Integers, site: str, times: pd.DatetimeIndex, changes: _Changes) -> Floats:
+    """A row for each slot. Of rows that share one, each channel keeps the last reading that is not missing."""
+    counts = np.bincount(slots)
+    merged = np.empty((len(counts), values.shape[1]))
+    merged[slots] = values
+    shared = np.flatnonzero(counts[slots] > 1)
+    if not shared.size:
+        return merged
+    groups = pd.DataFrame(values[shared]).groupby(slots[shared])
+    last, size, present = groups.last(), groups.size(), groups.count()
+    merged[last.index] = last.to_numpy()
+    differ = (groups.max() > groups.min()).any(axis=1)
+    complete = (present.eq(size, axis=0) | (present == 0)).all(axis=1)
+    changes.copies += int((size - 1)[complete & ~differ].sum())
+    changes.merged += int((size - 1)[~complete & ~differ].sum())
+    if differ.any():
+        rows = shared[np.isin(slots[shared], last.index[differ])]
+        changes.conflicts.append((site, times[rows[pd.Index(slots[rows]).duplicated()]]))
+    return merged
+
+
+def _any_by_slot(labels: Flags | None, slots: Integers, size: int) -> Flags | None:
+    return None if labels is None else np.bincount(slots[labels], minlength=size) > 0
+
+
+def _report(changes: _Changes, account: Account) -> None:
+    if changes.moved:
+        account.warn(f"Sorted by time: {counted(changes.moved, 'row')} came after a later one.")
+    if changes.copies:
+        account.warn(f"Dropped {counted(changes.copies, 'row')} with the same time and readings as another.")
+    if changes.merged:
+        account.warn(f"Merged {counted(changes.merged, 'row')} into another of the same time, with no reading lost.")
+    if changes.conflicts:
+        site, times = changes.conflicts[0]
+        total = sum(len(times) for _, times in changes.conflicts)
+        in_autumn_night = (
+            times.tz is None and (times.month.isin([4, 10, 11]) & (times.day_of_week == 6) & (times.hour < 4)).any()
+        )
+        mend = (
+            "If the clocks went back then, give --timezone to keep both."
+            if in_autumn_night
+            else "To keep them all, give --site if they are from different places, or --time none."
+        )
+        account.warn(
+            f"Dropped {counted(total, 'row')} for a later one with the same time and other readings "
+            f"(first at {times[0]}, site {quoted(site)}). {mend}"
+        )

@@ -1,0 +1,121 @@
+"""Opening a file: unpacking it, and telling its format from its bytes."""
+
+import bz2
+import gzip
+import io
+import lzma
+import re
+import zipfile
+import zlib
+from pathlib import Path, PurePosixPath
+from typing import IO
+
+from anomaly_core.errors import InputError
+from anomaly_core.reading import limits
+from anomaly_core.reading.account import Account, listed, quoted
+from anomaly_core.reading.decoding import to_utf8
+from anomaly_core.reading.delimited import read_delimited
+from anomaly_core.reading.grid import Grid, find_name
+from anomaly_core.reading.options import ReadOptions
+from anomaly_core.reading.records import read_arff, read_json
+from anomaly_core.reading.typed import read_parquet
+from anomaly_core.reading.workbooks import read_workbook
+
+_STREAMS = {"gzip": (rb"\x1f\x8b", gzip.open), "bzip2": (rb"BZh\d1AY", bz2.open), "xz": (rb"\xfd7zXZ", lzma.open)}
+_DAMAGE = (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+_NOT_A_TABLE = re.compile(
+    r"(?i)(^|/)(__MACOSX/|\.[^/.]|readme|licen[cs]e|thumbs\.db)|\.(md|pdf|html?|png|jpe?g|docx?)$|/$"
+)
+_MOST_LAYERS = 3
+
+
+def open_grid(path: Path, options: ReadOptions, account: Account) -> Grid:
+    data = _read_bytes(path, account)
+    for _ in range(_MOST_LAYERS + 1):
+        try:
+            inner = _unpack(data, options, account)
+        except InputError:
+            raise
+        except _DAMAGE as error:
+            raise account.refusal(f"the archive is damaged or cut short ({error}). Copy or export it again.") from None
+        if inner is None:
+            return _parse(data, options, account)
+        data = inner
+    raise account.refusal(f"it is packed more than {_MOST_LAYERS} times over. Unpack it first.")
+
+
+def _read_bytes(path: Path, account: Account) -> bytes:
+    try:
+        if path.is_dir():
+            raise account.refusal("it is a folder. Give one file in it.")
+        limits.check_bytes(path.stat().st_size, account)
+        with path.open("rb") as file:
+            return file.read() if path.is_file() else _read_within_limits(file, None, account)
+    except FileNotFoundError:
+        raise account.refusal(f"there is no file at {path}. Check the path.") from None
+    except OSError as error:
+        raise account.refusal(f"it cannot be opened ({error.strerror}). Check the path and its permissions.") from None
+
+
+def _read_within_limits(stream: IO[bytes] | io.BufferedIOBase, packed_size: int | None, account: Account) -> bytes:
+    whole = io.BytesIO()
+    while block := stream.read(2**24):
+        whole.write(block)
+        limits.check_bytes(whole.tell(), account, packed_size)
+    return whole.getvalue()
+
+
+def _unpack(data: bytes, options: ReadOptions, account: Account) -> bytes | None:
+    """What an archive holds; None if `data` is not one."""
+    for kind, (signature, open_stream) in _STREAMS.items():
+        if re.match(signature, data):
+            account.note(f"Unpacked from {kind}.")
+            with open_stream(io.BytesIO(data)) as stream:
+                return _read_within_limits(stream, len(data), account)
+    if not data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return None
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if _WORKBOOK_PARTS.intersection(archive.namelist()):
+            limits.check_bytes(sum(part.file_size for part in archive.infolist()), account, len(data))
+            return None
+        member = archive.getinfo(_choose_member(archive.namelist(), options.sheet, account))
+        if member.flag_bits & 1:
+            raise account.refusal("the archive has a password. Unpack it first.")
+        limits.check_bytes(member.file_size, account, len(data))
+        account.note(f"Unpacked {quoted(member.filename)} from the zip archive.")
+        with archive.open(member) as content:
+            return _read_within_limits(content, len(data), account)
+
+
+def _choose_member(names: list[str], wanted: str | None, account: Account) -> str:
+    tables = [name for name in names if not _NOT_A_TABLE.search(name)]
+    if wanted:
+        by_last_part = [name for name in names if PurePosixPath(name).name == wanted]
+        if found := find_name(wanted, names) or (by_last_part[0] if len(by_last_part) == 1 else None):
+            return found
+    if not tables:
+        raise account.refusal("the archive holds no table. Export the data again.")
+    if len(tables) > 1:
+        raise account.refusal(f"the archive holds {listed(tables)}. Choose one with --sheet NAME.")
+    return tables[0]
+
+
+def _parse(data: bytes, options: ReadOptions, account: Account) -> Grid:
+    if data.startswith(b"PAR1") and (data.endswith(b"PAR1") or data[4:5] == b"\x15"):
+        return read_parquet(data, account)
+    if data.startswith((b"PK\x03\x04", _OLD_WORKBOOK)):
+        return read_workbook(data, options, account)
+    if data.startswith(b"%PDF") or data[257:262] == b"ustar":
+        raise account.refusal("it is a PDF or a tar archive, not a table. Give a CSV, Excel or Parquet file.")
+    data = to_utf8(data, options.encoding, account)
+    if not re.search(rb"\S", data):
+        raise account.refusal("it is empty. Export the data again.")
+    if re.match(rb'\s*(\[\s*)?\{\s*"', data):
+        return read_json(data, account)
+    if re.match(rb"(?i)(?:\s|%[^\n]*+)*+@relation", data):
+        return read_arff(data, account)
+    if re.match(rb"(?i)\s*<(\?xml|!doctype|html|table|\w+ xmlns)", data):
+        raise account.refusal("it is XML or HTML, not a table. Export it as CSV, Excel or Parquet.")
+    return read_delimited(data, options, account)

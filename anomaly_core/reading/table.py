@@ -1,0 +1,261 @@
+"""From a grid of cells to a table whose columns have meanings."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import PurePath
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from anomaly_core.reading.account import Account, counted, listed, quoted
+from anomaly_core.reading.grid import Column, Grid, Integers, blank_cells, encode, find_name, flags, is_text, trimmed
+from anomaly_core.reading.labels import find_labels
+from anomaly_core.reading.numbers import NumberReader
+from anomaly_core.reading.options import ReadOptions
+from anomaly_core.reading.roles import Roles, find_roles
+from anomaly_core.reading.time_columns import find_times
+from anomaly_core.reading.vocabulary import REMARK_NAMES, key_of
+from anomaly_core.reading.zones import localise
+from anomaly_core.series import Flags, Floats
+
+_SUFFIXES = re.compile(
+    r"(?i)(?:\.(?:csv|tsv|tab|txt|dat|log|parquet|pq|xls[xmb]?|ods|(?:nd)?jsonl?|arff|gz|bz2|xz|zip))+$"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A cleaned table: a row for each row of the source, in its order, with nothing sorted or merged.
+
+    Only empty rows and rows without a readable time are gone. In a long table, `sensors` gives each row's sensor,
+    and the one channel is the column of readings.
+    """
+
+    name: str
+    columns: dict[str, Floats | Column]  # numbers, with NaN for missing; or cells as written
+    channels: tuple[str, ...]
+    times: pd.DatetimeIndex | None
+    sites: pd.Categorical
+    site_column: str | None
+    sensors: pd.Categorical | None
+    labels: Flags | None
+    notes: list[str]
+    warnings: list[str]
+
+    @cached_property
+    def frame(self) -> pd.DataFrame:
+        """Every column that is not ignored: channels as numbers, and the others as written."""
+        return pd.DataFrame(
+            {
+                name: cells
+                if isinstance(cells, np.ndarray)
+                else (trimmed(cells) if is_text(cells) else cells).to_pandas()
+                for name, cells in self.columns.items()
+            }
+        )
+
+
+def build_table(grid: Grid, options: ReadOptions, account: Account) -> Table:
+    grid, ignored_sensors = _without_ignored(_tidied(grid, account), options, account)
+    when = find_times(grid, options, account)
+    clocks = when.clocks
+    if clocks is not None and (timeless := np.isnat(clocks.moments)).any():
+        row = int(timeless.argmax())
+        cell = " ".join(encode(grid.columns[name][row : row + 1])[1][0] for name in when.source)
+        account.warn(
+            f"Dropped {counted(int(timeless.sum()), 'row')} without a readable time "
+            f"(first at {grid.place(row)}: {quoted(cell)})."
+        )
+        grid, clocks = grid.keeping(~timeless), clocks.keeping(~timeless)
+
+    free = [name for name in grid.columns if name not in (*when.source, *when.others)]
+    told = {find_name(name, free) for name in (options.site, options.sensor, options.value) if name}
+    labels = find_labels(grid, [name for name in free if name not in told], options, account)
+    free = [name for name in free if name not in (labels.name, *labels.others)]
+    roles = find_roles(grid, free, None if clocks is None else clocks.moments, options, account)
+    sites = _sites(grid, roles, account)
+    sensors = _sensors(grid, roles, account)
+    for names, what in (
+        (when.others, "also tell time"),
+        (labels.others, "are labels too"),
+        (roles.ids, "number or name rows"),
+    ):
+        if names:
+            account.note(f"Not channels, as they {what}: {listed(names)}.")
+    numbers = _numbers(grid, [name for name in free if name not in (*roles.keys, *roles.ids)], roles, options, account)
+
+    def groups() -> Integers:
+        return sites.codes.astype(np.int64) * 2**32 + (0 if sensors is None else sensors.codes.astype(np.int64))
+
+    def has_readings() -> Flags:
+        return np.logical_or.reduce([~np.isnan(values) for values in numbers.values()])
+
+    times = None if clocks is None else localise(clocks, options.timezone, groups, has_readings, grid, account)
+    columns = {name: numbers.get(name, cells) for name, cells in grid.columns.items()}
+    table = Table(
+        name=account.name,
+        columns=columns,
+        channels=tuple(numbers),
+        times=times,
+        sites=sites,
+        site_column=" + ".join(roles.site) or None,
+        sensors=sensors,
+        labels=labels.flags,
+        notes=account.notes,
+        warnings=account.warnings,
+    )
+    unwanted = _unwanted_rows(table, ignored_sensors, account)
+    if unwanted.all():
+        raise account.refusal("no row is left to read. Check --ignore and --timezone.")
+    return _keeping(table, ~unwanted) if unwanted.any() else table
+
+
+def _tidied(grid: Grid, account: Account) -> Grid:
+    """The grid without the empty rows and columns, and the repeated headers, of a file made by hand or by joining."""
+    empty = [
+        name
+        for name in grid.unnamed
+        if blank_cells(grid.columns[name][:100]).all() and blank_cells(grid.columns[name]).all()
+    ]
+    if empty:
+        account.note(f"Skipped {counted(len(empty), 'empty column')} without a name.")
+        grid = grid.without(empty)
+    if not grid.columns or not len(grid):
+        raise account.refusal("it has no rows of data. Export the data again, or check --header.")
+    if grid.is_typed:
+        return grid
+    # Numbers are checked first: they are quicker, and leave few rows to look at in the other columns.
+    blank = np.arange(len(grid))
+    for column in sorted(grid.columns.values(), key=is_text):
+        if blank.size:
+            blank = blank[blank_cells(column if len(blank) == len(grid) else column.take(blank))]
+    if len(blank) == len(grid):
+        raise account.refusal("it has no rows of data. Export the data again, or check --header.")
+    keep = np.ones(len(grid), bool)
+    for rows, what in ((blank, "empty row"), (_repeated_headers(grid, account), "repeated header")):
+        if rows.size:
+            account.warn(f"Dropped {counted(len(rows), what)} (first at {grid.place(rows[0])}).")
+            keep[rows] = False
+    if not keep.any():
+        raise account.refusal("it has no rows of data. Export the data again, or check --header.")
+    return grid if keep.all() else grid.keeping(keep)
+
+
+def _repeated_headers(grid: Grid, account: Account) -> Integers:
+    names = [name for name in grid.columns if name not in grid.unnamed]
+    if not names or not all(is_text(grid.columns[name]) for name in names):
+        return np.empty(0, np.int64)
+    rows = np.flatnonzero(flags(pc.is_in(trimmed(grid.columns[names[0]]), pa.array(names))))
+    cells = np.array([trimmed(grid.columns[name].take(rows)).to_pylist() for name in names], object).T
+    same = (cells == np.array(names, object)).all(axis=1)
+    # With its columns changed, all that follows would be read under the wrong names.
+    for row, found in zip(rows[~same][:100], cells[~same], strict=False):
+        if len(set(found) & set(names)) > max(1, len(names) / 2):
+            raise account.refusal(
+                "a second header names other columns than the first. Split the file there.", grid.place(row)
+            )
+    return rows[same]
+
+
+def _without_ignored(grid: Grid, options: ReadOptions, account: Account) -> tuple[Grid, list[str]]:
+    """The grid without the ignored columns, and the ignored names that are not columns."""
+    found = {wanted: find_name(wanted, list(grid.columns)) for wanted in options.ignore}
+    if names := [name for name in found.values() if name]:
+        account.note(f"Ignored as told: {listed(names)}.")
+        grid = grid.without(names)
+    return grid, [wanted for wanted, name in found.items() if name is None]
+
+
+def _categories(grid: Grid, name: str) -> pd.Categorical:
+    codes, texts = encode(grid.columns[name])
+    return pd.Categorical.from_codes(codes, pd.Index(texts, dtype="str"), validate=False)
+
+
+def _sites(grid: Grid, roles: Roles, account: Account) -> pd.Categorical:
+    file_name = PurePath(account.name).name
+    default = (_SUFFIXES.sub("", file_name) if _SUFFIXES.search(file_name) else PurePath(file_name).stem) or "data"
+    if not roles.site:
+        account.note(f"No column names a site, so all rows are of {quoted(default)} (--site).")
+        return pd.Categorical.from_codes(np.zeros(len(grid), np.int8), [default], validate=False)
+    sites = _categories(grid, roles.site[0])
+    for name in roles.site[1:]:
+        joined = pd.Series(sites).astype(str) + " / " + pd.Series(_categories(grid, name)).astype(str)
+        sites = pd.Categorical(joined, joined.unique())
+    if "" in sites.categories:
+        nameless = np.asarray(sites == "")
+        account.warn(
+            f"Put {counted(int(nameless.sum()), 'row')} without a site under {quoted(default)} "
+            f"(first at {grid.place(int(nameless.argmax()))})."
+        )
+        named = pd.Series(sites).astype(str).mask(nameless, default)
+        sites = pd.Categorical(named, named.unique())
+    account.note(
+        f"The site is in {' + '.join(map(quoted, roles.site))}: {counted(len(sites.categories), 'site')} (--site)."
+    )
+    return sites
+
+
+def _sensors(grid: Grid, roles: Roles, account: Account) -> pd.Categorical | None:
+    if roles.sensor is None:
+        return None
+    sensors = _categories(grid, roles.sensor)
+    account.note(
+        f"The table is long: {quoted(roles.sensor)} names {counted(len(sensors.categories), 'sensor')} "
+        f"and {quoted(roles.value)} holds the readings (--sensor, --value)."
+    )
+    return sensors
+
+
+def _numbers(
+    grid: Grid, names: Sequence[str], roles: Roles, options: ReadOptions, account: Account
+) -> dict[str, Floats]:
+    remarks = [name for name in names if key_of(name) in REMARK_NAMES and blank_cells(grid.columns[name]).all()]
+    wanted = [roles.value] if roles.value else [name for name in names if name not in remarks]
+    numbers = NumberReader(grid, wanted, options, account).read(states_in=roles.value)
+    if not numbers:
+        found = f"{listed(wanted)} hold only text" if len(wanted) > 1 else f"{listed(wanted)} holds only text"
+        raise account.refusal(
+            f"no column holds readings: {found if wanted else 'all are times, sites, labels or ids'}. "
+            + ("Check --separator and --header." if wanted else "Check --time, --site and --label.")
+        )
+    if left_out := [name for name in names if name not in numbers and name not in remarks]:
+        why = "beside the readings of a long table" if roles.value else "of text that is neither numbers nor states"
+        account.warn(f"Left out {counted(len(left_out), 'column')} {why}: {listed(left_out)}.")
+    return numbers
+
+
+def _unwanted_rows(table: Table, ignored: list[str], account: Account) -> Flags:
+    """Rows in a skipped hour, and rows of a long table whose sensor is ignored or not given."""
+    unwanted = np.zeros(len(table.sites), bool) if table.times is None else np.array(table.times.isna())
+    sensors = [] if table.sensors is None else list(table.sensors.categories)
+    found = {wanted: find_name(wanted, sensors) for wanted in ignored}
+    if absent := [wanted for wanted, name in found.items() if name is None]:
+        account.note(f"--ignore names {listed(absent)}, which the table does not have.")
+    if table.sensors is not None:
+        if names := [name for name in found.values() if name]:
+            account.note(f"Ignored as told: {listed(names)}.")
+        if "" in sensors:
+            account.warn(f"Dropped {counted(int((table.sensors == '').sum()), 'row')} without a sensor.")
+        if names or "" in sensors:
+            unwanted |= table.sensors.isin([*names, ""])
+    return unwanted
+
+
+def _keeping(table: Table, rows: Flags) -> Table:
+    def kept(cells: Floats | Column) -> Floats | Column:
+        return cells[rows] if isinstance(cells, np.ndarray) else cells.filter(pa.array(rows))
+
+    return replace(
+        table,
+        columns={name: kept(cells) for name, cells in table.columns.items()},
+        times=None if table.times is None else table.times[rows],
+        sites=table.sites[rows].remove_unused_categories(),
+        sensors=None if table.sensors is None else table.sensors[rows].remove_unused_categories(),
+        labels=None if table.labels is None else table.labels[rows],
+    )

@@ -1,0 +1,238 @@
+"""Finding the column, or columns, that say when."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from anomaly_core.reading import times
+from anomaly_core.reading.account import Account, listed, quoted
+from anomaly_core.reading.grid import Column, Grid, cell_text, encode, find_name, is_text, sample_of, trimmed
+from anomaly_core.reading.numbers import plain_decimal_mark
+from anomaly_core.reading.options import DATE_ORDERS, NONE, TIME_UNITS, ReadOptions
+from anomaly_core.reading.time_text import is_clock, is_moment
+from anomaly_core.reading.vocabulary import CALENDAR_NAMES, LOOSE_TIME_NAMES, MISSING_MARKS, is_time_name, stem_of
+from anomaly_core.reading.zones import Clocks, zone_in
+
+_MEND = "Give its form with --time-format, another column with --time, or --time none to take the rows in order."
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    clocks: Clocks | None
+    source: list[str]  # the columns that the clocks come from
+    others: list[str]  # columns that also tell time, and so are not channels
+
+
+def find_times(grid: Grid, options: ReadOptions, account: Account) -> TimeColumns:
+    return _Search(grid, options, account).run()
+
+
+class _Search:
+    def __init__(self, grid: Grid, options: ReadOptions, account: Account) -> None:
+        self.grid, self.options, self.account = grid, options, account
+        self.sample: Callable[[str], list[str]] = cache(self._sample)
+        spoken_for = (options.site, options.label, options.sensor, options.value)
+        taken = {find_name(name, list(grid.columns)) for name in spoken_for if name}
+        self.free = [name for name in grid.columns if name not in taken]
+
+    def run(self) -> TimeColumns:
+        dated = [name for name in self.free if self._is_dated(name)]
+        if self.options.time and self.options.time.lower() == NONE:
+            self.account.note("The rows are taken in order, without times.")
+            return TimeColumns(None, [], dated)
+        source = self._told(self.options.time) if self.options.time else self._guess(dated)
+        if not source or (len(source) == 1 and self._is_stopwatch(source[0])):
+            return self._without_clock(source)
+        self.account.note(f"The time is in {' + '.join(map(quoted, source))} (--time).")
+        clocks = self._read(source)
+        if 2 * np.isnat(clocks.moments).sum() > len(self.grid):
+            row = int(np.isnat(clocks.moments).argmax())
+            cell = " ".join(cell_text(self.grid.columns[name][row].as_py()) for name in source)
+            raise self.account.refusal(
+                f"{quoted(cell)} in {listed(source)} is not a time. {_MEND}", self.grid.place(row)
+            )
+        others = [name for name in self.free if name not in source and (name in dated or self._calendar_part(name))]
+        return TimeColumns(clocks, source, others)
+
+    def _sample(self, name: str) -> list[str]:
+        return [cell for cell in sample_of(self.grid.columns[name]) if cell.lower() not in MISSING_MARKS]
+
+    def _mostly(self, name: str, test: Callable[[str], object]) -> bool:
+        sample = self.sample(name)
+        return bool(sample) and 2 * sum(bool(test(cell)) for cell in sample) >= len(sample)
+
+    def _is_number(self, name: str) -> bool:
+        return self._mostly(name, re.compile(r"-?\d*[.,]?\d+(?:[eE][-+]?\d+)?").fullmatch)
+
+    def _is_dated(self, name: str) -> bool:
+        column = self.grid.columns[name]
+        if pa.types.is_timestamp(column.type):
+            return True
+        if is_text(column) and not self._is_number(name):
+            return self._mostly(name, is_moment) and not self._mostly(name, _is_dotted_clock(name))
+        # Numbers are times only under a name that says so, or as the rising first column of a file without names.
+        if is_time_name(name):
+            return times.unit_of(self.sample(name)) is not None
+        if stem_of(name) in LOOSE_TIME_NAMES or (name in self.grid.unnamed and name == self.free[0]):
+            return times.unit_of(self.sample(name)) not in (None, "excel") and self._rises(name)
+        return False
+
+    def _rises(self, name: str) -> bool:
+        numbers = times.as_numbers(self.grid.columns[name])
+        steps = np.diff(numbers[np.isfinite(numbers)])
+        return bool((steps > 0).any() and (steps < 0).sum() <= 0.1 * (steps > 0).sum())
+
+    def _is_stopwatch(self, name: str) -> bool:
+        """Whether a column orders the rows without dating them: seconds since the start, or a time of day."""
+        if self._is_dated(name) or self.options.time_format not in (None, *DATE_ORDERS):
+            return False
+        if self._is_number(name):
+            return (
+                times.unit_of(self.sample(name)) is None and self._calendar_part(name) != "year" and self._rises(name)
+            )
+        return self._mostly(name, is_clock)
+
+    def _calendar_part(self, name: str) -> str | None:
+        part = next((part for part, names in CALENDAR_NAMES.items() if stem_of(name) in names), None)
+        low, high = {"year": (1900, 2200), "month": (1, 12), "day": (1, 31), "hour": (0, 24)}.get(part or "", (0, 59))
+        if part is None or name == "HR":  # heart rate, or relative humidity in French
+            return None
+        numbers = [int(cell) for cell in self.sample(name) if cell.isdecimal()]
+        return part if self._mostly(name, str.isdecimal) and low <= min(numbers) <= max(numbers) <= high else None
+
+    def _told(self, given: str) -> list[str]:
+        if whole := find_name(given, list(self.grid.columns)):
+            return [whole]
+        return [self.grid.require(part.strip(), "--time", self.account) for part in re.split(r"[+,]", given)]
+
+    def _guess(self, dated: list[str]) -> list[str]:
+        parts = {part: name for name in reversed(self.free) if (part := self._calendar_part(name))}
+        clock = [parts[part] for part in ("hour", "minute", "second") if part in parts and "hour" in parts]
+        if dated:
+            variety = {name: len(set(self.sample(name))) for name in dated}
+            finest = [name for name in dated if variety[name] >= 0.9 * max(variety.values())]
+            best = max(finest, key=lambda name: (zone_in(name) == "UTC", is_time_name(name)))
+            if not all(re.search(r"^[^:]*$|[ T]0?0:00(?::00)?$", cell) for cell in self.sample(best)):
+                return [best]
+            clocks = [name for name in self.free if name != best and self._is_time_of_day(name)]
+            return [best, *(sorted(clocks, key=lambda name: not is_time_name(name))[:1] or clock)]
+        named = [name for name in self.free if is_time_name(name) and self.sample(name)]
+        if "year" in parts and "month" in parts:
+            days = [parts[part] for part in ("year", "month", "day") if part in parts]
+            return days + (
+                clock or [name for name in named if self._is_time_of_day(name)][:1] if "day" in parts else []
+            )
+        if self.options.time_format not in (None, *DATE_ORDERS):
+            return named[:1] or self.free[:1]
+        # A number that is named a time but neither dates nor orders the rows is a duration, and so a channel.
+        return [name for name in named if not self._is_number(name) or self._rises(name)][:1]
+
+    def _is_time_of_day(self, name: str) -> bool:
+        column = self.grid.columns[name]
+        if not (is_time_name(name) and self._is_number(name)):
+            is_beside = is_time_name(name) or not re.search(r"(?i)dur|run|elapsed|up", name)
+            return is_text(column) and is_beside and self._mostly(name, is_clock)
+        return _clock_of_numbers(column) is not None
+
+    def _without_clock(self, source: list[str]) -> TimeColumns:
+        if source:
+            mend = "--time-format seconds reads it as seconds" if self._is_number(source[0]) else "--time"
+            self.account.note(f"{quoted(source[0])} holds no dates, so the rows are taken in order ({mend}).")
+        else:
+            self.account.note("No column holds times, so the rows are taken in order (--time).")
+        return TimeColumns(None, source, [])
+
+    def _read(self, source: list[str]) -> Clocks:
+        heading = " ".join(f"{name} {self.grid.units.get(name, '')}" for name in source)
+        form = self.options.time_format or ""
+        column = (
+            self.grid.columns[source[0]]
+            if len(source) == 1 and not self._calendar_part(source[0])
+            else self._joined(source)
+        )
+        if pa.types.is_timestamp(column.type):
+            return times.from_timestamps(column, heading)
+        if "%" in form:
+            return times.from_pattern(column, form, heading, self.account)
+        unit = form if form in TIME_UNITS and len(source) == 1 else times.unit_of(sample_of(column))
+        if unit in TIME_UNITS:
+            meaning = "Excel's day numbers" if unit == "excel" else f"{unit} since 1970, in UTC"
+            self.account.note(f"The times are {meaning} (--time-format).")
+            return times.from_numbers(column, str(unit), heading, guessed=unit != form)
+        if unit or not is_text(column):
+            column = times.digits_as_text(column)
+        return times.from_text(column, heading, DATE_ORDERS.get(form), self.grid, self._decimal_mark, self.account)
+
+    def _decimal_mark(self) -> str | None:
+        cells = [cell for name in self.free[:50] if is_text(self.grid.columns[name]) for cell in self.sample(name)]
+        return self.options.decimal or self.grid.decimal or plain_decimal_mark(cells, None)
+
+    def _joined(self, source: list[str]) -> Column:
+        """Separate columns as one column of text."""
+        columns = [self.grid.columns[name] for name in source]
+        if self._calendar_part(source[0]) == "year":
+            count = next(
+                (i for i, name in enumerate(source[:3]) if i and not self._is_number(name)), min(3, len(source))
+            )
+            day = pc.binary_join_element_wise(*map(_as_text, columns[:count]), *["1"] * (3 - count), "-")
+        else:
+            count, day = 1, self._day_text(source[0])
+        rest = columns[count:]
+        if not rest:
+            return day
+        if len(rest) == 1:
+            clock = (
+                _clock_of_numbers(rest[0])
+                if self._is_number(source[-1]) and not self._calendar_part(source[-1])
+                else None
+            )
+            clock = _as_text(rest[0]) if clock is None else clock
+        else:
+            clock = pc.binary_join_element_wise(*(pc.utf8_lpad(_as_text(part), 2, "0") for part in rest), ":")
+        # A row without its time of day has no time; left empty, it would pass for midnight.
+        return pc.binary_join_element_wise(day, pc.if_else(pc.equal(clock, ""), "?", clock), " ")
+
+    def _day_text(self, name: str) -> Column:
+        column = self.grid.columns[name]
+        if self._is_number(name) and times.unit_of(self.sample(name)) == "excel":
+            column = pa.chunked_array([pa.array(times.from_numbers(column, "excel", "", guessed=True).moments)])
+        return pc.replace_substring_regex(_as_text(column), r"[ T]0?0:00(?::00)?(?:Z|[-+]\d\d:\d\d)?$", "")
+
+
+def _is_dotted_clock(name: str) -> Callable[[str], bool]:
+    """18.01.05 is a day or a time of day, and only the column's name tells which."""
+    is_named_clock = stem_of(name) in ("time", "zeit", "uhrzeit", "ora", "hora", "heure", "tijd")
+    return lambda cell: is_named_clock and is_clock(cell) and ":" not in cell
+
+
+def _as_text(column: Column) -> Column:
+    if is_text(column):
+        return trimmed(column)
+    codes, texts = encode(column)
+    return pa.chunked_array([pa.array(texts, pa.string()).take(codes)])
+
+
+def _clock_of_numbers(column: Column) -> Column | None:
+    """Times of day written as fractions of a day, as hours, or as 930 and 093000; None if they are none of these."""
+    numbers = times.as_numbers(column)
+    known = np.isfinite(numbers)
+    values = np.where(known, numbers, 0)
+    if not known.any() or values.min() < 0:
+        return None
+    if values.max() <= 1 and (values % 1).any():
+        seconds = np.round(values * 86_400)
+    elif (values % 1).any() or values.max() > 240_000:
+        return None
+    else:
+        digits = values * (10_000 if values.max() <= 24 else 100 if values.max() <= 2_400 else 1)
+        if (digits % 100 > 59).any() or (digits // 100 % 100 > 59).any():
+            return None
+        seconds = digits // 10_000 * 3_600 + digits // 100 % 100 * 60 + digits % 100
+    distinct, codes = np.unique(np.where(known, seconds, -1).astype(int), return_inverse=True)
+    texts = [f"{s // 3_600:02}:{s // 60 % 60:02}:{s % 60:02}" if s >= 0 else "" for s in distinct.tolist()]
+    return pa.chunked_array([pa.array(texts).take(codes)])

@@ -1,0 +1,139 @@
+"""The words by which columns and cells are recognised, and how names are compared."""
+
+import re
+import unicodedata
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+MISSING_MARKS = _words(
+    "na n/a n.a. n.a n/e n/d n.d. nan -nan nat null none nil <na> (null) \\n missing k.a. ? . .. ... - -- --- ---- "
+    "\N{EN DASH} \N{EM DASH} \N{MINUS SIGN} #n/a #na #nv #value! #div/0! #ref! #num! #null! #name?"
+) | {"", "no data"}
+STATES = dict.fromkeys(
+    _words(
+        "on true yes y open opened running run start started active enabled present occupied ein an ja wahr oui vrai"
+    ),
+    1.0,
+) | dict.fromkeys(
+    _words(
+        "off false no n closed close shut stopped stop inactive disabled absent unoccupied vacant "
+        "aus nein falsch non faux"
+    ),
+    0.0,
+)
+NORMAL_WORDS = _words(
+    "normal ok good benign healthy nominal natural inlier none no n false f nofault noattack nein falsch"
+)
+FAULT_WORDS = _words("anomaly anomalous abnormal attack fault faulty failure outlier bad yes y true t ja wahr")
+
+TIME_NAMES = _words(
+    "time timestamp datetime date dateandtime ts epoch unix mtu zeit zeitstempel zeitpunkt datum datumzeit datumuhrzeit "
+    "uhrzeit fecha fechahora horodatage horodate dateheure tijd 时间 日期"
+)
+# These also name other things, so they count only where the cells are plainly times.
+LOOSE_TIME_NAMES = _words("t dt ds day month year period start from created createdat recordedat when")
+_TIME_QUALIFIERS = _words(
+    "utc gmt local unix epoch posix excel serial s sec secs seconds ms millis milliseconds us ns in of elapsed "
+    "event reading sample measurement record log"
+)
+CALENDAR_NAMES = {
+    part: _words(names)
+    for part, names in {
+        "year": "year yr yyyy jahr",
+        "month": "month mo monat",
+        "day": "day dy tag",
+        "hour": "hour hr hourending hourofday stunde",
+        "minute": "minute",
+        "second": "second",
+    }.items()
+}
+
+# In order of preference. A column of numbers is a site only under one of the first four, or with a suffix such as "id".
+SITE_NAMES = (
+    *("site", "building", "station", "plant", "facility", "standort", "anlage", "asset", "location", "city", "area"),
+    *("household", "machine", "device", "equipment", "turbine", "transformer", "meter", "host", "country", "region"),
+)
+_NUMBERED_SITE_NAMES = SITE_NAMES[:4]
+SENSOR_NAMES = (
+    "sensor",
+    "tag",
+    "channel",
+    "variable",
+    "metric",
+    "parameter",
+    "signal",
+    "measurement",
+    "point",
+    "field",
+)
+_KEY_SUFFIXES = ("", "id", "name", "no", "nr", "num", "number", "code", "key")
+VALUE_NAMES = _words("value val reading measurement wert messwert valeur valor")
+
+LABEL_NAMES = _words(
+    "label labels anomaly anomalies isanomaly anomalous anomalylabel anomalyflag outlier isoutlier attack isattack "
+    "attflag attackflag attacklabel normalattack groundtruth"
+)
+# These also name signals, so they count only where the cells are two-valued.
+LOOSE_LABEL_NAMES = _words("class target fault isfault faulty faultlabel failure")
+LABEL_COMPANIONS = _words("changepoint ischangepoint attackcat attacktype anomalytype faulttype")
+ROW_NUMBER_NAMES = _words(
+    "index idx row rownumber rowno record recno recordnumber no nr n seq sequence sample step scan"
+)
+REMARK_NAMES = _words("comment comments note notes remark remarks description unit units")
+_COUNTER_WORDS = _words("cumulative cumulated cum accumulated totalizer totaliser odometer zahlerstand zaehlerstand")
+
+
+def words_of(name: str) -> list[str]:
+    """The words of a name, in lower case and without accents: `FlowID_2` gives flow, id, 2."""
+    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    return re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).casefold())
+
+
+def key_of(name: str) -> str:
+    """What is left of a name when case, spacing and punctuation are ignored."""
+    return "".join(words_of(name))
+
+
+def stem_of(name: str) -> str:
+    """The key of a name without what it has in brackets, such as a unit."""
+    return key_of(re.sub(r"\(.*?\)|\[.*?\]", "", name))
+
+
+def is_time_name(name: str) -> bool:
+    words = words_of(re.sub(r"\(.*?\)|\[.*?\]", "", name))
+    core = "".join(word for word in words if word not in _TIME_QUALIFIERS)
+    return (
+        core in TIME_NAMES or "".join(words) in TIME_NAMES or (not core and bool({"unix", "epoch", "utc"} & {*words}))
+    )
+
+
+def rank_among(name: str, usual: tuple[str, ...]) -> int | None:
+    """The place in `usual` of a name such as `site`, `Site ID` or `site_name`."""
+    key = key_of(name)
+    return next((i for i, stem in enumerate(usual) if key.startswith(stem) and key[len(stem) :] in _KEY_SUFFIXES), None)
+
+
+def may_number_sites(name: str) -> bool:
+    key = key_of(name)
+    return key in _NUMBERED_SITE_NAMES or (rank_among(name, SITE_NAMES) is not None and key not in SITE_NAMES)
+
+
+def is_id_name(name: str) -> bool:
+    return words_of(name)[-1:] in (["id"], ["uid"], ["uuid"], ["guid"]) or key_of(name) == "serialnumber"
+
+
+def is_counter_name(name: str) -> bool:
+    return not _COUNTER_WORDS.isdisjoint(words_of(name))
+
+
+def may_be_key(name: str) -> bool:
+    """Whether a column may say when, where or what instead of how much, so that its cells must be kept as written."""
+    return (
+        is_time_name(name)
+        or is_id_name(name)
+        or rank_among(name, SITE_NAMES + SENSOR_NAMES) is not None
+        or key_of(name) in LABEL_NAMES | LOOSE_LABEL_NAMES
+    )
