@@ -73,7 +73,7 @@ def guess_separator(lines: Sequence[str]) -> str | None:
         split = _tokens if separator == " " else Dialect(separator, guess_quote(lines, separator)).split
         rows = [split(line) for line in lines]
         divided = [row for row in rows if len(row) > 1]
-        if 3 * len(divided) < len(rows):
+        if not divided or 3 * len(divided) < len(rows) or (len(rows) > 1 and divided == rows[:1]):
             continue
         if separator in ", " and whole > 0 and _is_one_column(lines, rows):
             continue

@@ -60,9 +60,10 @@ def find_header(rows: Sequence[Row], options: ReadOptions, account: Account, row
     """Read the top of a table from its first rows."""
     limits.check_shape(1, max(map(len, rows), default=0), account)
     kinds = [[kind_of(cell) for cell in row] for row in rows]
-    usual = _usual_kinds(kinds)
+    typical = _typical_rows(kinds)
+    usual = _usual_kinds(typical)
     if options.header is None:
-        at = _guess_header(rows, kinds, usual)
+        at = _guess_header(rows, kinds, usual, _usual_width([[k for k in row if k != Kind.BLANK] for row in typical]))
         if at is not None and options.columns and not _stands_out(kinds[at], usual):
             at = None
     elif options.header > len(rows):
@@ -114,6 +115,14 @@ def _usual_width(rows: Sequence[Sequence[object]]) -> int:
     return max(widths, key=lambda width: (widths[width], width), default=0)
 
 
+def _typical_rows(kinds: list[list[Kind]]) -> list[list[Kind]]:
+    """The rows with a time, if the table has times: a preamble can be longer than a day's data."""
+    rows = [row for row in kinds if set(row) - {Kind.BLANK}]
+    timed = [row for row in rows if Kind.TIME in row]
+    later = rows[-2 * len(timed) :]
+    return timed if len(timed) > 1 and 2 * sum(Kind.TIME in row for row in later) >= len(later) else rows
+
+
 def _usual_kinds(kinds: list[list[Kind]]) -> list[Kind]:
     """What each column holds. Titles and footers are text, so a fair share of times or numbers is enough."""
     usual = []
@@ -140,12 +149,11 @@ def _stands_out(row: list[Kind], usual: list[Kind]) -> bool:
     return (Kind.TEXT, Kind.TIME) in pairs or (words > 0 and words >= sum(kind == Kind.NUMBER for kind, _ in pairs))
 
 
-def _guess_header(rows: Sequence[Row], kinds: list[list[Kind]], usual: list[Kind]) -> int | None:
+def _guess_header(rows: Sequence[Row], kinds: list[list[Kind]], usual: list[Kind], width: int) -> int | None:
     filled = [len(_filled(row)) for row in rows]
     first = next((at for at, count in enumerate(filled) if count), None)
     if first is None or set(usual) == {Kind.TEXT} or _is_odd_header(rows[first], rows[first + 1 :], usual):
         return first
-    width = _usual_width([_filled(row) for row in rows if _filled(row)])
 
     def is_plain_data(at: int) -> bool:
         return (

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from anomaly_core.reading.account import Account, counted, listed, quoted
-from anomaly_core.reading.grid import Grid, encode, is_text, sample_of
+from anomaly_core.reading.grid import Grid, blank_cells, encode, is_text, sample_of
 from anomaly_core.reading.options import NONE, ReadOptions
 from anomaly_core.reading.vocabulary import (
     FAULT_WORDS,
@@ -60,7 +60,8 @@ def _is_label(name: str, grid: Grid) -> bool:
     is_whole = None not in numbers or (
         bool(numbers & {0, 1}) and not any(re.search(r"\d[.,]\d*[1-9]", text) for text in texts)
     )
-    return len(texts) <= _MOST_CLASSES and (has_known_word or is_whole)
+    is_ticked = len(texts) == 1 and bool(blank_cells(column).any())  # an x, or nothing
+    return len(texts) <= _MOST_CLASSES and (has_known_word or is_whole or is_ticked)
 
 
 def _read(name: str, grid: Grid, account: Account) -> Flags:

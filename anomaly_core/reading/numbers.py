@@ -18,7 +18,7 @@ from anomaly_core.series import Flags, Floats
 _MARK_NAMES = {".": "point", ",": "comma"}
 _OTHER = {".": ",", ",": "."}
 _EITHER_WAY = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"  # 1,234
-_WITH_UNIT = re.compile(r"([$€£]?)\s*[-+]?[\d.,]*\d\s*((?:[^\d\s.,:+-][^\s:]{0,7})?)")
+_WITH_UNIT = re.compile(r"([$€£]?)\s*[-+]?[\d.,]*\d\s*((?:(?:[^\W\d]|[%°$€£])[^\s:]{0,7})?)")
 _RESPELLINGS = (
     (r"[\x{2212}\x{2013}]", "-"),
     (r"(\d)[ \x{a0}\x{202f}\x{2009}'\x{2019}](\d{3})", r"\1\2"),

@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from anomaly_core.reading import vocabulary as words
 from anomaly_core.reading.account import Account, counted, quoted
-from anomaly_core.reading.grid import Grid, Integers, encode, is_text, sample_of
+from anomaly_core.reading.grid import Grid, Integers, blank_cells, encode, is_text, sample_of
 from anomaly_core.reading.header import Kind, kind_of
 from anomaly_core.reading.options import NONE, ReadOptions
 from anomaly_core.reading.times import as_numbers
@@ -46,6 +46,7 @@ class _Search:
     ) -> None:
         self.grid, self.free, self.moments, self.options, self.account = grid, free, moments, options, account
         self.roles = Roles()
+        self._samples: dict[str, list[str]] = {}
         self.may_guess_site = options.site is None
         self.may_guess_sensor = options.sensor is None
 
@@ -82,10 +83,6 @@ class _Search:
     def _unused(self) -> list[str]:
         return [name for name in self.free if name not in (*self.roles.keys, self.roles.value)]
 
-    @cached_property
-    def _samples(self) -> dict[str, list[str]]:
-        return {}
-
     def _sample(self, name: str) -> list[str]:
         if name not in self._samples:
             self._samples[name] = [cell for cell in sample_of(self.grid.columns[name]) if kind_of(cell) != Kind.MISSING]
@@ -103,30 +100,23 @@ class _Search:
 
     def _named(self, usual: tuple[str, ...]) -> list[str]:
         ranks = {name: rank for name in self._unused() if (rank := words.rank_among(name, usual)) is not None}
+        return sorted((name for name in ranks if self._names_things(name, usual)), key=lambda name: ranks[name])
 
-        def fits(name: str) -> bool:
-            numbered = words.may_number_sites(name) or words.key_of(name) not in (
-                *words.SITE_NAMES,
-                *words.SENSOR_NAMES,
-            )
-            if not (self._is_words(name) or (numbered and self._is_whole(name))):
-                return words.key_of(name) == "site" and bool(self._sample(name)) and not self._has_fractions(name)
-            # A column that differs in nearly every row would leave no series at all.
-            sample = self._sample(name)
-            return (
-                len(sample) < 20
-                or len(set(sample)) < 0.9 * len(sample)
-                or self._repeats([]) > 0
-                or self._is_blocked(name)
-            )
+    def _names_things(self, name: str, usual: tuple[str, ...]) -> bool:
+        """Whether a column with the name of a site or sensor column is one: `Plant` may also head the plant's load."""
+        key, sample = words.key_of(name), self._sample(name)
+        if key == "site" or key not in usual:  # `site_id` or `tag_name` can be nothing else
+            return not blank_cells(self.grid.columns[name][:1_000]).all()
+        if self._is_words(name):
+            return len(sample) < 20 or len(set(sample)) < 0.9 * len(sample) or self._groups_rows(name)
+        is_code = self._is_whole(name) or Kind.TEXT in map(kind_of, sample)
+        return key in words.NUMBERED_SITE_NAMES and is_code and self._groups_rows(name)
 
-        return sorted(filter(fits, ranks), key=lambda name: ranks[name])
-
-    def _has_fractions(self, name: str) -> bool:
-        return any(re.fullmatch(r"-?\d*[.,]\d+", cell) for cell in self._sample(name))
-
-    def _is_blocked(self, name: str) -> bool:
-        return 2 * len(encode(self.grid.columns[name])[1]) < len(self.grid)
+    def _groups_rows(self, name: str) -> bool:
+        """Whether a column's values come in blocks, or tell rows of the same time apart."""
+        codes, distinct = encode(self.grid.columns[name])
+        in_blocks = np.count_nonzero(np.diff(codes)) < len(distinct) <= max(1, len(codes) / 4)
+        return bool(in_blocks) or self._repeats([]) - self._repeats([name]) > _MANY_REPEATS
 
     def _value_column(self, sensor: str) -> str | None:
         """The one column of readings, if the table is long."""

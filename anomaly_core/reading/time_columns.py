@@ -15,7 +15,14 @@ from anomaly_core.reading.grid import Column, Grid, cell_text, encode, find_name
 from anomaly_core.reading.numbers import plain_decimal_mark
 from anomaly_core.reading.options import DATE_ORDERS, NONE, TIME_UNITS, ReadOptions
 from anomaly_core.reading.time_text import is_clock, is_moment
-from anomaly_core.reading.vocabulary import CALENDAR_NAMES, LOOSE_TIME_NAMES, MISSING_MARKS, is_time_name, stem_of
+from anomaly_core.reading.vocabulary import (
+    CALENDAR_NAMES,
+    CLOCK_NAMES,
+    LOOSE_TIME_NAMES,
+    MISSING_MARKS,
+    is_time_name,
+    stem_of,
+)
 from anomaly_core.reading.zones import Clocks, zone_in
 
 _MEND = "Give its form with --time-format, another column with --time, or --time none to take the rows in order."
@@ -42,6 +49,8 @@ class _Search:
 
     def run(self) -> TimeColumns:
         dated = [name for name in self.free if self._is_dated(name)]
+        # 18.01.05 reads as a day, but under "Time" and beside a date it is a time of day.
+        dated = [name for name in dated if not (stem_of(name) in CLOCK_NAMES and self._mostly(name, is_clock))] or dated
         if self.options.time and self.options.time.lower() == NONE:
             self.account.note("The rows are taken in order, without times.")
             return TimeColumns(None, [], dated)
@@ -74,7 +83,7 @@ class _Search:
         if pa.types.is_timestamp(column.type):
             return True
         if is_text(column) and not self._is_number(name):
-            return self._mostly(name, is_moment) and not self._mostly(name, _is_dotted_clock(name))
+            return self._mostly(name, is_moment)
         # Numbers are times only under a name that says so, or as the rising first column of a file without names.
         if is_time_name(name):
             return times.unit_of(self.sample(name)) is not None
@@ -202,12 +211,6 @@ class _Search:
         if self._is_number(name) and times.unit_of(self.sample(name)) == "excel":
             column = pa.chunked_array([pa.array(times.from_numbers(column, "excel", "", guessed=True).moments)])
         return pc.replace_substring_regex(_as_text(column), r"[ T]0?0:00(?::00)?(?:Z|[-+]\d\d:\d\d)?$", "")
-
-
-def _is_dotted_clock(name: str) -> Callable[[str], bool]:
-    """18.01.05 is a day or a time of day, and only the column's name tells which."""
-    is_named_clock = stem_of(name) in ("time", "zeit", "uhrzeit", "ora", "hora", "heure", "tijd")
-    return lambda cell: is_named_clock and is_clock(cell) and ":" not in cell
 
 
 def _as_text(column: Column) -> Column:

@@ -45,7 +45,7 @@ _DAY_FORMS = (
     r"\d{1,2}[-/.]\d{4}",
 )
 _WEEKDAY = r"(?:(?i:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]{0,8}\.?,? +)?"
-DAY_AND_REST = rf"^{_WEEKDAY}(?P<day>{'|'.join(_DAY_FORMS)})(?:(?:T|,? +(?:at +|- +)?|[_:-])?(?P<rest>.*))$"
+DAY_AND_REST = rf"^{_WEEKDAY}(?P<day>{'|'.join(_DAY_FORMS)})(?:(?:T|,? +(?:at +)?|[_:-])?(?P<rest>.*))$"
 _DAY_AND_REST = re.compile(DAY_AND_REST)
 # Rewritten to put the whole day first: "Mon Jan  1 00:00:00 UTC 2024" and "13:45 01/02/2024".
 REORDERINGS = (
@@ -54,7 +54,7 @@ REORDERINGS = (
 )
 _ZONE = r"(?:UTC|GMT)? ?[-+]\d{1,2}(?::?\d\d)?|[A-Z][a-z]+/[A-Za-z_/]+|[A-Z]{3,5}(?:/[A-Z]{3,5})?|[Zz]|utc"
 _CLOCK = re.compile(
-    r"(?:(?P<hour>\d{1,2})(?:[:.h-]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?)?"
+    r"(?:- +(?=\d+:))?(?:(?P<hour>\d{1,2})(?:[:.h-]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?)?"
     r"(?:\s?(?P<half>[AaPp])\.?\s?[Mm]\.?| ?Uhr|h)?)?"
     rf"\s*(?:[(\[]?(?P<zone>{_ZONE})[)\]]?(?: ?[(\[]?[A-Za-z_/]{{3,}}[)\]]?)?)?"
     r"(?P<end>(?:\s*[-\u2013]\s+|\s*\u2013|\s+(?:to|bis)\s+|\s*/\s*)[\dP][\d\s:./TZPHM+-]*(?:[AaPp][Mm])?"

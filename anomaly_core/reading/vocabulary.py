@@ -33,6 +33,7 @@ TIME_NAMES = _words(
     "time timestamp datetime date dateandtime ts epoch unix mtu zeit zeitstempel zeitpunkt datum datumzeit datumuhrzeit "
     "uhrzeit fecha fechahora horodatage horodate dateheure tijd 时间 日期"
 )
+CLOCK_NAMES = _words("time zeit uhrzeit ora hora heure tijd")
 # These also name other things, so they count only where the cells are plainly times.
 LOOSE_TIME_NAMES = _words("t dt ds day month year period start from created createdat recordedat when")
 _TIME_QUALIFIERS = _words(
@@ -51,12 +52,12 @@ CALENDAR_NAMES = {
     }.items()
 }
 
-# In order of preference. A column of numbers is a site only under one of the first four, or with a suffix such as "id".
+# In order of preference.
 SITE_NAMES = (
     *("site", "building", "station", "plant", "facility", "standort", "anlage", "asset", "location", "city", "area"),
     *("household", "machine", "device", "equipment", "turbine", "transformer", "meter", "host", "country", "region"),
 )
-_NUMBERED_SITE_NAMES = SITE_NAMES[:4]
+NUMBERED_SITE_NAMES = ("building", "station", "plant")  # the others, over numbers, are readings: an area, a meter
 SENSOR_NAMES = (
     "sensor",
     "tag",
@@ -114,11 +115,6 @@ def rank_among(name: str, usual: tuple[str, ...]) -> int | None:
     """The place in `usual` of a name such as `site`, `Site ID` or `site_name`."""
     key = key_of(name)
     return next((i for i, stem in enumerate(usual) if key.startswith(stem) and key[len(stem) :] in _KEY_SUFFIXES), None)
-
-
-def may_number_sites(name: str) -> bool:
-    key = key_of(name)
-    return key in _NUMBERED_SITE_NAMES or (rank_among(name, SITE_NAMES) is not None and key not in SITE_NAMES)
 
 
 def is_id_name(name: str) -> bool:

@@ -1,0 +1,238 @@
+"""Time formats, the order of day and month, and zones."""
+
+import pandas as pd
+import pytest
+
+
+def table(*times, name="time"):
+    return f"{name},flow\n" + "".join(f'"{time}",{row}.5\n' for row, time in enumerate(times))
+
+
+@pytest.mark.parametrize(
+    ("written", "meant"),
+    [
+        ("2024-03-13T14:30:00", "2024-03-13 14:30:00"),
+        ("2024-03-13 14:30:00,250", "2024-03-13 14:30:00.250000"),
+        ("2024-03-13 14:30:00.123456789", "2024-03-13 14:30:00.123456789"),
+        ("2024/3/13 4:30", "2024-03-13 04:30:00"),
+        ("13.03.2024, 14.30.05", "2024-03-13 14:30:05"),
+        ("13/03/24 14", "2024-03-13 14:00:00"),
+        (" 13/03/2024 2:30:00 PM", "2024-03-13 14:30:00"),
+        ("3/13/2024 12:05 a.m.", "2024-03-13 00:05:00"),
+        ("3/13/2024 12:05 pm", "2024-03-13 12:05:00"),
+        ("13-MAR-24 14:30", "2024-03-13 14:30:00"),
+        ("13. März 2024 14:30 Uhr", "2024-03-13 14:30:00"),
+        ("Wednesday, March 13th, 2024 at 2 PM", "2024-03-13 14:00:00"),
+        ("Wed Mar 13 14:30:00 2024", "2024-03-13 14:30:00"),
+        ("14:30 13/03/2024", "2024-03-13 14:30:00"),
+        ("2024年3月13日 14:30", "2024-03-13 14:30:00"),
+        ("2024-03-13 24:00", "2024-03-14 00:00:00"),
+        ("20240313", "2024-03-13 00:00:00"),
+        ("202403131430", "2024-03-13 14:30:00"),
+        ("20240313T143005Z", "2024-03-13 14:30:05+00:00"),
+        ("2024-03", "2024-03-01 00:00:00"),
+        ("03/2024", "2024-03-01 00:00:00"),
+        ("Mar-24", "2024-03-01 00:00:00"),
+        ("March 2024", "2024-03-01 00:00:00"),
+        ("2024-Q2", "2024-04-01 00:00:00"),
+        ("2024-W11", "2024-03-11 00:00:00"),
+        ("1710340200", "2024-03-13 14:30:00+00:00"),
+        ("1710340200.25", "2024-03-13 14:30:00.250000+00:00"),
+        ("1710340200123", "2024-03-13 14:30:00.123000+00:00"),
+        ("1710340200123456789", "2024-03-13 14:30:00.123456789+00:00"),
+        ("45364.604167", "2024-03-13 14:30:00"),
+        ("45364,604167", "2024-03-13 14:30:00"),
+        ("2024-03-13T14:30:00+0530", "2024-03-13 09:00:00+00:00"),
+        ("13/03/2024 14:30 -05:00", "2024-03-13 19:30:00+00:00"),
+        ("Wed, 13 Mar 2024 14:30:00 GMT", "2024-03-13 14:30:00+00:00"),
+        ("2024-07-13 14:30 EDT", "2024-07-13 14:30:00-04:00"),
+        ("2024-07-13 14:30 EST", "2024-07-13 15:30:00-04:00"),
+        ("2024-07-13 14:30 Europe/Berlin", "2024-07-13 14:30:00+02:00"),
+        ("13.03.2024 14:30 - 13.03.2024 14:45", "2024-03-13 14:30:00"),
+        ("13.07.2024 14:30 - 13.07.2024 14:45 (CET)", "2024-07-13 14:30:00+02:00"),
+        ("13.03.2024 - 14.03.2024", "2024-03-13 00:00:00"),
+        ("2024-03-13T14:30Z/2024-03-13T14:45Z", "2024-03-13 14:30:00+00:00"),
+    ],
+)
+def test_time_formats(see, written, meant):
+    assert see(table(written)).times == [meant]
+
+
+@pytest.mark.parametrize(
+    ("names", "cells"),
+    [
+        ("Date;Time", "13/03/2024;14.30.00"),
+        ("Time;Date", "2:30 PM;2024-03-13"),
+        ("Datum;Uhrzeit", "13.03.2024 00:00:00;14:30"),
+        ("Date;Time", "20240313;1430"),
+        ("Date;Time", "45364;0,604167"),
+        ("Date;From;To", "2024-03-13;14:30;14:45"),
+        ("Date;Time", "2024-03-13;14:30 - 14:45"),
+        ("date;hour;minute", "2024-03-13;14;30"),
+        ("Year;Month;Day;Hour;Minute", "2024;3;13;14;30"),
+    ],
+)
+def test_times_in_several_columns(see, names, cells):
+    seen = see(f"{names};flow\n{cells};7\n")
+    assert (seen.times, seen.values) == (["2024-03-13 14:30:00"], {"flow": [7]})
+
+
+def test_time_columns_and_formats_can_be_told(see, refusal):
+    assert see("a,b,flow\n2024-03-13,14:30,1\n", time="A + b").times == ["2024-03-13 14:30:00"]
+    assert see(table("2024#073"), time_format="%Y#%j").times == ["2024-03-13 00:00:00"]
+    assert see(table(0, 60), time_format="seconds").times[1] == "1970-01-01 00:01:00+00:00"
+    assert see(table("2024-03-14", "2024-03-13"), time="none").values == {"flow": [0.5, 1.5]}
+    assert "line 2: '2024#073' in 'time' is not a time. Give its form with --time-format" in refusal(table("2024#073"))
+    assert "Did you mean 'time'?" in refusal(table("2024-03-13"), time="tmie")
+
+
+def test_an_interval_is_not_taken_for_an_offset(see):
+    seen = see(table(*(f"2024-03-13 0{hour}:00-0{hour + 1}:00" for hour in range(4))))
+    assert seen.times[3] == "2024-03-13 03:00:00"
+
+
+@pytest.mark.parametrize(
+    ("text", "first", "reason"),
+    [
+        (table("05/03/2024", "13/03/2024"), "2024-03-05", "no other order"),
+        (table("05/03/2024", "05/13/2024"), "2024-05-03", "no other order"),
+        (table("05/03/2024 22:00", "05/03/2024 23:00", "06/03/2024 00:00"), "2024-03-05", "regular"),
+        (table("05/03/2024 22:00", "05/03/2024 23:00", "05/04/2024 00:00"), "2024-05-03", "regular"),
+        (table("01/11/2023", "01/12/2023", "01/01/2024", "01/02/2024"), "2023-11-01", "regular"),
+        (table("24-03-05 22:00", "24-03-05 23:00", "24-03-06 00:00"), "2024-03-05", "regular"),
+        (table("03/05/2024", "03/06/2024", "03/07/2024"), "2024-03-05", "follow each other"),
+        (table("05/03/2024", name="Date (MM/DD/YYYY)"), "2024-05-03", "header"),
+        (table("05.03.24"), "2024-03-05", "dots"),
+        ('time,flow\n05/03/2024,"1,5"\n', "2024-03-05", "decimal commas"),
+        ("time;flow\n05/03/2024;1\n", "2024-03-05", "semicolons"),
+    ],
+)
+def test_evidence_settles_the_order_of_day_and_month(see, text, first, reason):
+    seen = see(text)
+    assert seen.times[0][:10] == first
+    assert reason in seen.notes
+
+
+def test_the_name_of_a_daily_file_settles_it(see):
+    assert see(table("05/03/2024 10:00"), name="north_20240503.csv").times == ["2024-05-03 10:00:00"]
+
+
+@pytest.mark.parametrize(
+    "times", [["05/03/2024 10:00", "05/03/2024 11:00"], ["01/02/2024", "01/03/2024", "01/04/2024"]]
+)
+def test_an_open_order_is_refused_with_the_option_that_settles_it(see, refusal, times):
+    assert "--time-format day-first or --time-format month-first" in refusal(table(*times))
+    for order in ("day-first", "month-first"):
+        meant = pd.to_datetime(times, dayfirst=order == "day-first")
+        assert see(table(*times), time_format=order).times == list(map(str, meant))
+
+
+def test_mixed_orders_are_refused(refusal):
+    assert "'13/03/2024' (line 2) is day-first but '03/14/2024' (line 3)" in refusal(table("13/03/2024", "03/14/2024"))
+
+
+@pytest.mark.parametrize("bad", ["", "soon", "2024-02-30 00:00:00", "0001-01-01 00:00:00", "2024-03-13 25:00:00"])
+def test_a_bad_time_costs_its_row(see, bad):
+    seen = see(table("2024-03-13 00:00:00", bad, "2024-03-15 00:00:00"))
+    assert seen.values == {"flow": [0.5, 2.5]}
+    assert "1 row without a readable time (first at line 3" in seen.warnings
+
+
+def test_jitter_and_a_change_of_step_are_kept(see):
+    times = ["2024-03-13 00:00:00", "2024-03-13 00:59:59", "2024-03-13 02:00:01", "2024-03-13 02:15:00"]
+    seen = see(table(*times))
+    assert (seen.times, seen.warnings) == (times, "")
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "is_channel"),
+    [
+        ("Time (s)", [0, 0.1, 0.2], False),
+        ("time", ["10:00", "10:01", "10:02"], False),
+        ("time", [1.2, 1.0, 1.1], True),
+        ("IdleTime", [1548786176, 1548786177, 1548786178], True),
+        ("Data", [45364, 45365, 45366], True),
+        ("T", [20, 21, 22], True),
+    ],
+)
+def test_what_is_not_a_date_leaves_the_rows_in_order(see, name, cells, is_channel):
+    seen = see(table(*cells, name=name))
+    assert (seen.times, name in seen.values) == (["0", "1", "2"], is_channel)
+
+
+def test_the_finest_time_column_is_taken(see):
+    seen = see("exported,at,flow\n2024-04-01,2024-03-13 10:00,1\n2024-04-01,2024-03-13 11:00,2\n")
+    assert seen.times == ["2024-03-13 10:00:00", "2024-03-13 11:00:00"]
+
+
+AUTUMN = [f"2024-10-27 {clock}" for clock in ("01:30", "02:00", "02:30", "02:00", "02:30", "03:00")]
+AUTUMN_UTC = ["10-26 23:30", "10-27 00:00", "10-27 00:30", "10-27 01:00", "10-27 01:30", "10-27 02:00"]
+
+
+@pytest.mark.parametrize(
+    ("order", "flow"),
+    [
+        ([0, 1, 2, 3, 4, 5], [0, 1, 2, 3, 4, 5]),
+        ([5, 4, 3, 2, 1, 0], [5, 4, 3, 2, 1, 0]),
+        ([0, 1, 3, 2, 4, 5], [0, 1, 3, 2, 4, 5]),
+    ],
+    ids=["rising", "newest first", "sorted by the clock"],
+)
+def test_the_repeated_autumn_hour_keeps_both_passes(see, order, flow):
+    seen = see(table(*(AUTUMN[row] for row in order)), timezone="Europe/Berlin")
+    assert (seen.utc, seen.values["flow"]) == (AUTUMN_UTC, [row + 0.5 for row in flow])
+
+
+def test_each_site_and_sensor_has_its_own_autumn_hour(see):
+    rows = [f"{site},{tag},{time},{n}\n" for site in "AB" for n, time in enumerate(AUTUMN) for tag in "pq"]
+    seen = see("site,tag,time,value\n" + "".join(rows), timezone="Europe/Berlin")
+    assert seen.utc == AUTUMN_UTC
+    assert seen.of("A") == seen.of("B") == {"p": [0, 1, 2, 3, 4, 5], "q": [0, 1, 2, 3, 4, 5]}
+
+
+def test_without_a_zone_the_repeated_hour_names_the_option(see):
+    warnings = see(table(*AUTUMN)).warnings
+    assert "Dropped 2 rows" in warnings
+    assert "--timezone" in warnings
+
+
+def test_the_skipped_spring_hour(see):
+    empty = see("Time (CET),flow\n2024-03-31 01:00,1\n2024-03-31 02:00,\n2024-03-31 03:00,3\n")
+    assert (empty.utc, empty.values) == (["03-31 00:00", "03-31 01:00"], {"flow": [1, 3]})
+    late = see(table("2024-03-31 01:00", "2024-03-31 02:00", "2024-03-31 04:00"), timezone="Europe/Berlin")
+    assert late.utc == ["03-31 00:00", "03-31 01:00", "03-31 02:00"]
+    unchanged = ["2024-03-31 01:00", "2024-03-31 02:00", "2024-03-31 03:00"]
+    assert see(table(*unchanged, name="Time (CET)")).utc == late.utc
+    assert "Dropped 1 row with readings" in see(table(*unchanged), timezone="Europe/Berlin").warnings
+
+
+@pytest.mark.parametrize(
+    ("name", "utc"),
+    [
+        ("Time (UTC)", "12:00"),
+        ("utc_timestamp", "12:00"),
+        ("MTU (CET/CEST)", "10:00"),
+        ("Time (CET)", "10:00"),
+        ("Time GMT-05:00", "17:00"),
+    ],
+)
+def test_a_zone_in_the_header_is_honoured_and_the_option_only_shows_it(see, name, utc):
+    assert see(table("2024-07-13 12:00", name=name)).utc == [f"07-13 {utc}"]
+    shown = see(table("2024-07-13 12:00", name=name), timezone="Asia/Tokyo")
+    assert (shown.utc, shown.times[0][-6:]) == ([f"07-13 {utc}"], "+09:00")
+
+
+def test_zones_written_only_around_the_change(see):
+    cells = [
+        "27/10/2024 01:00 - 27/10/2024 02:00 (CEST)",
+        "27/10/2024 02:00 (CEST) - 27/10/2024 02:00 (CET)",
+        "27/10/2024 02:00 (CET) - 27/10/2024 03:00",
+        "27/10/2024 03:00 - 27/10/2024 04:00",
+    ]
+    assert see(table(*cells, name="MTU (CET/CEST)")).utc == ["10-26 23:00", "10-27 00:00", "10-27 01:00", "10-27 02:00"]
+
+
+def test_times_with_and_without_offsets_need_a_zone(see, refusal):
+    text = table("2024-03-13 10:00+01:00", "2024-03-13 11:00")
+    assert "line 3: this time has no offset" in refusal(text)
+    assert see(text, timezone="Europe/Berlin").utc == ["03-13 09:00", "03-13 10:00"]
