@@ -8,8 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from anomaly_core.errors import InputError
-
-MAX_MEMBER_BYTES = 4 * 2**30  # ten times WUSTL-IIoT, the largest single file of any set
+from anomaly_core.reading.limits import MAX_BYTES
 
 
 def members(archive: Path) -> dict[str, int]:
@@ -22,9 +21,9 @@ def unpack(archive: Path, member: str, target: Path) -> None:
     """Write one member to `target`. The caller names the target, so a name in the archive never becomes a path."""
     with _opened(archive) as opened:
         # zipfile stops at the declared size, so checking that is enough.
-        if opened.getinfo(member).file_size > MAX_MEMBER_BYTES:
+        if opened.getinfo(member).file_size > MAX_BYTES:
             raise InputError(
-                f"{archive}: {member} unpacks to more than {MAX_MEMBER_BYTES:,} bytes, which no file of these data "
+                f"{archive}: {member} unpacks to more than {MAX_BYTES:,} bytes, which no file of these data "
                 "sets does. Fetch the archive again from its publisher."
             )
         with opened.open(member) as packed, target.open("wb") as plain:
@@ -37,5 +36,5 @@ def _opened(archive: Path) -> Iterator[zipfile.ZipFile]:
         with zipfile.ZipFile(archive) as opened:
             yield opened
     # zipfile raises RuntimeError for a password or an unknown compression method.
-    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError) as error:
+    except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, PermissionError) as error:
         raise InputError(f"{archive} cannot be unpacked ({error}). Fetch it again, or unpack it by hand.") from None

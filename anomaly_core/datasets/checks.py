@@ -9,6 +9,7 @@ import numpy as np
 
 from anomaly_core.datasets.contract import Case, Dataset
 from anomaly_core.datasets.registry import DATASETS, dataset_module
+from anomaly_core.reading.account import listed
 
 
 def _long_enough(dataset: Dataset) -> str | None:
@@ -26,7 +27,7 @@ def _readings_vary(dataset: Dataset) -> str | None:
     # One dead meter among many is a finding. Most of them dead is a misread.
     dead = [case.name for case in dataset.cases if not _varies(case)]
     if 2 * len(dead) > len(dataset.cases):
-        return f"Every channel is empty or constant in {', '.join(dead[:5])}; look at the files with `inspect`."
+        return f"Every channel is empty or constant in {listed(dead)}; look at the files with `inspect`."
     return None
 
 
@@ -53,7 +54,7 @@ def _no_leak(dataset: Dataset) -> str | None:
     # A fault can look like its label in one series by chance, but not in them all.
     suspects = [found for case in dataset.cases if (found := _copies_of_label(case)) is not None]
     if suspects and (leaking := set.intersection(*suspects)):
-        return f"The channel {', '.join(sorted(leaking))} restates the label; remove it, or ignore it with --ignore."
+        return f"The channel {listed(sorted(leaking))} restates the label; remove it, or ignore it with --ignore."
     return None
 
 

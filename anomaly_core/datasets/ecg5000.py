@@ -7,6 +7,7 @@ import numpy as np
 from anomaly_core.datasets.contract import Case, Caveat, Download, Publisher, excerpt_if
 from anomaly_core.datasets.folder import Folder
 from anomaly_core.datasets.shaping import in_row_order, joined, labels_of, numbers
+from anomaly_core.errors import InputError
 from anomaly_core.reading import ReadOptions
 from anomaly_core.series import Series
 
@@ -35,8 +36,13 @@ def load(folder: Folder) -> Iterator[Case]:
 
 def _read(folder: Folder, part: str) -> Series:
     file = folder.require(f"ecg5000_{part}.tsv", f"ecg5000_{part}.txt")
-    table = folder.read_rows(file, ReadOptions(columns=("class", *POINTS), time="none", label="class"))
+    table = folder.read_rows(file, ReadOptions(columns=("class", *POINTS), time="none", label="none"))
     labels = labels_of(table, "class", normal=["1"], anomalous=["2", "3", "4", "5"])
+    beats = numbers(table, POINTS)
+    if (broken := np.isnan(beats).any(axis=1)).any():
+        raise InputError(
+            f"{file.path}, row {broken.argmax() + 1}: a beat lacks some of its 140 points; fetch it again."
+        )
     order = np.random.default_rng(0).permutation(len(labels))
     folder.note(file, "the beats were shuffled with a fixed seed; the file groups them by class, which gives it away.")
-    return in_row_order("beats", POINTS, numbers(table, POINTS)[order], labels[order])
+    return in_row_order("beats", POINTS, beats[order], labels[order])

@@ -6,7 +6,7 @@ import gzip
 import os
 import re
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
@@ -16,6 +16,7 @@ from anomaly_core.datasets.contract import Case, SourceFile
 from anomaly_core.errors import InputError
 from anomaly_core.files import sha256_of
 from anomaly_core.reading import ReadOptions, Table, read, read_table
+from anomaly_core.reading.limits import MAX_BYTES
 from anomaly_core.series import Series
 
 GZIP_MARK = b"\x1f\x8b"
@@ -103,9 +104,9 @@ class Folder:
         return [name.strip(' "') for name in re.split(r"[,;\t]", line)]
 
     def read_bytes(self, file: File) -> bytes:
-        content = self._bytes(file, archives.MAX_MEMBER_BYTES + 1)
-        if len(content) > archives.MAX_MEMBER_BYTES:
-            raise InputError(f"{file.path} holds more than {archives.MAX_MEMBER_BYTES:,} bytes; split it.")
+        content = self._bytes(file, MAX_BYTES + 1)
+        if len(content) > MAX_BYTES:
+            raise InputError(f"{file.path} holds more than {MAX_BYTES:,} bytes; split it.")
         self.count(file, 0)
         return content
 
@@ -139,9 +140,6 @@ class Folder:
     def keep(self, case: Case) -> None:
         """Keep a series that is in the files but is nothing to rank methods on."""
         self.extras.append(case)
-
-    def unread(self) -> Iterator[File]:
-        return (file for file in self.files if file not in self.sources)
 
     def _local(self, file: File) -> Path:
         if file.member is None:

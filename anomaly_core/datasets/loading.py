@@ -1,5 +1,6 @@
 """Loading a data set from its folder, or from a user's own file."""
 
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,6 +11,7 @@ from anomaly_core.datasets.folder import File, Folder, find_files
 from anomaly_core.datasets.registry import OWN, dataset_module
 from anomaly_core.errors import InputError
 from anomaly_core.reading import ReadOptions
+from anomaly_core.reading.account import listed
 
 MIN_ROWS = 100  # a shorter series cannot be split into rows to learn from and rows to judge on
 
@@ -26,10 +28,16 @@ def load_dataset(name: str, data: Path) -> Dataset:
             cases = list(module.load(folder))
         except InputError as error:
             raise InputError(f"In {root}: {error}") from None
+        except OSError as error:
+            raise InputError(
+                f"In {root}: a file could not be read or unpacked ({error}). Mend that, and try again."
+            ) from None
     if not cases and not folder.extras:
         raise InputError(f"No file in {root} holds readings in its publisher's format. {how_to_get(name, data)}")
-    for file in folder.unread():
-        folder.note(file, "not read; it is in none of the publisher's formats, or another file was taken for it.")
+    if unread := [file.path for file in files if file not in folder.sources]:
+        folder.notes.append(f"Not read, being in none of the publisher's formats or not needed: {listed(unread)}.")
+    # The reader's advice on options is of no use here, where the data set's module chooses them.
+    folder.notes = [re.sub(r"(?<=\.) [A-Z][^.]* --[a-z].*", "", note) for note in folder.notes]
     return _dataset(name, cases, folder)
 
 
@@ -59,7 +67,7 @@ def _dataset(name: str, cases: Sequence[Case], folder: Folder) -> Dataset:
     cases = [_with_caveats(case) for case in _distinct(cases, folder.notes)]
     short = [case for case in cases if len(case.series) < MIN_ROWS]
     if short:
-        names = ", ".join(case.name for case in short[:5]) + (", ..." if len(short) > 5 else "")
+        names = listed([case.name for case in short])
         folder.notes.append(f"{len(short)} series with fewer than {MIN_ROWS} rows will not be evaluated: {names}.")
     return Dataset(
         name,

@@ -11,6 +11,7 @@ import pandas as pd
 from anomaly_core.datasets.folder import File
 from anomaly_core.errors import InputError
 from anomaly_core.reading import Table
+from anomaly_core.reading.account import listed
 from anomaly_core.series import Flags, Floats, Series
 
 ROUNDING = 1e-6  # two files that differ by less than this share agree
@@ -18,8 +19,7 @@ ROUNDING = 1e-6  # two files that differ by less than this share agree
 
 def require_columns(file_name: str, found: Collection[str], wanted: Iterable[str]) -> None:
     if lacking := [name for name in wanted if name not in found]:
-        shown = ", ".join(lacking[:5]) + (f" and {len(lacking) - 5} more" if len(lacking) > 5 else "")
-        raise InputError(f"{file_name} lacks the publisher's columns {shown}; replace it with the publisher's file.")
+        raise InputError(f"{file_name} lacks the publisher's columns {listed(lacking)}; fetch it again.")
 
 
 def numbers(table: Table, columns: Sequence[str]) -> Floats:
