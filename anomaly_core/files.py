@@ -5,11 +5,13 @@ import os
 import re
 import secrets
 import shutil
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 PARTIAL_SUFFIX = ".partial"
+ABANDONED_SECONDS = 86_400
 
 
 @contextmanager
@@ -41,6 +43,14 @@ def remove(path: Path) -> None:
         shutil.rmtree(path)
     else:
         path.unlink(missing_ok=True)
+
+
+def remove_abandoned(folder: Path, *, below: bool) -> None:
+    """Remove what killed writers left in `folder`, and with `below` in its subfolders."""
+    for partial in list((folder.rglob if below else folder.glob)(f".????????????{PARTIAL_SUFFIX}*")):
+        with suppress(FileNotFoundError):
+            if time.time() - partial.stat().st_mtime > ABANDONED_SECONDS:
+                remove(partial)
 
 
 def sha256_of(path: Path) -> str:

@@ -86,7 +86,10 @@ class Home:
 
 def locate_home(path: Path | str | None = None) -> Home:
     """The home that a path, the environment or the default names, whether or not it exists."""
-    return Home(Path(path or os.environ.get(HOME_VARIABLE) or DEFAULT_HOME).expanduser().resolve())
+    root = Path(path or os.environ.get(HOME_VARIABLE) or DEFAULT_HOME).expanduser().resolve()
+    if "?" in str(root):
+        raise InputError(f"{root} cannot be a home: DuckDB cannot write to a path with '?' in it. Rename the folder.")
+    return Home(root)
 
 
 def open_home(path: Path | str | None = None) -> Home:

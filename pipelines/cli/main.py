@@ -1,5 +1,6 @@
 """The entry point: the list of commands, and the exit codes."""
 
+import errno
 import os
 import sys
 
@@ -42,6 +43,19 @@ def main() -> None:
     except BrokenPipeError:
         # The reader, such as `head`, has had enough; keep Python's last flush from complaining.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except OSError as error:
-        note(f"error: {error}")
+    except Exception as error:
+        if _is_full_disk(error):
+            note("error: The disk is full. Nothing is lost: make room, and give the same command again.")
+        elif isinstance(error, OSError):
+            note(f"error: {error}")
+        else:
+            raise
         sys.exit(1)
+
+
+def _is_full_disk(error: BaseException | None) -> bool:
+    """SQLite, DuckDB and Arrow each have their own error for it, and Dagster and MLflow wrap those."""
+    if error is None:
+        return False
+    signs = os.strerror(errno.ENOSPC), "disk is full"
+    return any(sign in str(error) for sign in signs) or _is_full_disk(error.__cause__ or error.__context__)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from anomaly_core.alarms.events import EVENT_COLUMNS
-from anomaly_core.files import sha256_of, write_text
+from anomaly_core.files import remove_abandoned, sha256_of, write_text
 from anomaly_core.progress import tracked
 from anomaly_core.results import SiteResult
 from pipelines.home import Home
@@ -47,6 +47,8 @@ def is_published(home: Home) -> bool:
 def publish(home: Home) -> str:
     """Returns a digest of what was published."""
     with home.lock("report"):
+        remove_abandoned(home.root, below=False)
+        remove_abandoned(home.lake, below=True)
         state = lake_state(home)
         build_warehouse(home)
         notes = [*(f"Set aside: {reason}" for reason in inbox.refusals(home).values()), *warming_up(home)]

@@ -75,7 +75,9 @@ class Ui:
             params={"assetSelection": [{"path": asset.split("/")} for asset in assets], "partitionNames": partitions},
         )["launchPartitionBackfill"]
         assert "backfillId" in launched, launched
-        query = "query($id: String!) { partitionBackfillOrError(backfillId: $id) { ... on PartitionBackfill { status } } }"
+        query = (
+            "query($id: String!) { partitionBackfillOrError(backfillId: $id) { ... on PartitionBackfill { status } } }"
+        )
 
         def ended():
             status = self.graphql(query, id=launched["backfillId"])["partitionBackfillOrError"]["status"]
