@@ -13,6 +13,7 @@
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -28,7 +29,7 @@ from anomaly_core.series import Series
 
 __all__ = ["ReadOptions", "Reading", "Table", "read", "read_table"]
 
-Source = str | PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | PathLike[str] | pd.DataFrame
 _GUESS_ALL = ReadOptions()
 
 

@@ -23,6 +23,7 @@ class _Changes:
     moved: int = 0
     copies: int = 0
     merged: int = 0
+    spread: int = 0
     conflicts: list[tuple[str, pd.DatetimeIndex]] = field(default_factory=list)
 
 
@@ -64,6 +65,9 @@ def _series(table: Table, site: str, rows: Rows, all_values: Floats, changes: _C
         return Series(site, pd.RangeIndex(len(values)), table.channels, values, labels)
     if times.is_monotonic_increasing and times.is_unique:
         return Series(site, times, table.channels, values, labels)
+    if (finer := _with_lost_digits(times, values)) is not None:
+        changes.spread += int((finer != times).sum())
+        return Series(site, finer, table.channels, values, labels)
     changes.moved += _out_of_order(times.asi8)
     _, first, slots = np.unique(times.asi8, return_index=True, return_inverse=True)
     values = _merged(values, slots, site, times, changes)
@@ -104,6 +108,28 @@ def _pivoted(
     return Series(site, timestamps, channels, values, _any_by_slot(labels, slots, len(timestamps)))
 
 
+def _with_lost_digits(times: pd.DatetimeIndex, values: Floats) -> pd.DatetimeIndex | None:
+    """Times for rows that lost their seconds, as they do when a spreadsheet saves them, or the fractions of those.
+
+    The sign is several different rows, in order, in each of successive minutes or seconds.
+    """
+    if not times.is_monotonic_increasing:
+        return None
+    _, first, slots, counts = np.unique(times.asi8, return_index=True, return_inverse=True, return_counts=True)
+    if len(first) < 3 or np.median(counts) < 2:
+        return None
+    steps = times[first[1:]] - times[first[:-1]]
+    step = steps.min()
+    if step not in (pd.Timedelta(minutes=1), pd.Timedelta(seconds=1)) or (steps == step).mean() < 0.5:
+        return None
+    # Rows that were sent twice, or that each hold other channels, do not contradict each other.
+    differ = (np.fmax.reduceat(values, first) > np.fmin.reduceat(values, first)).any(axis=1)
+    if differ.mean() < 0.5:
+        return None
+    ticks = step // pd.Timedelta(1, times.unit)
+    return times + ((np.arange(len(times)) - first[slots]) * ticks // counts[slots]).astype(f"m8[{times.unit}]")
+
+
 def _out_of_order(ticks: Integers) -> int:
     return int((ticks < np.maximum.accumulate(ticks)).sum())
 
@@ -136,6 +162,11 @@ def _any_by_slot(labels: Flags | None, slots: Integers, size: int) -> Flags | No
 def _report(changes: _Changes, account: Account) -> None:
     if changes.moved:
         account.warn(f"Sorted by time: {counted(changes.moved, 'row')} came after a later one.")
+    if changes.spread:
+        account.warn(
+            f"Several rows share each minute or second, so {counted(changes.spread, 'row')} were spread evenly over "
+            "theirs. If they are from different places, give --site."
+        )
     if changes.copies:
         account.warn(f"Dropped {counted(changes.copies, 'row')} with the same time and readings as another.")
     if changes.merged:

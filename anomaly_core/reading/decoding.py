@@ -64,11 +64,7 @@ def _decode_as_told(data: bytes, encoding: str, account: Account) -> bytes:
 
 
 def _decode_by_guess(data: bytes, account: Account) -> bytes:
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        pass
-    else:
+    if _decodes(data, "utf-8"):
         return data
     words = _foreign_words(data)
     as_utf8 = b" ".join(words).decode(errors="replace")
@@ -98,7 +94,11 @@ def _code_page(words: list[bytes]) -> str:
     text = b" ".join(words)
     runs = re.findall(rb"[\x80-\xff]+", text)
     if _is_common_chinese(text, runs):
-        return "gb18030"  # a superset of GBK
+        # Korean has the same form, but its syllables end where the Chinese characters are only half through.
+        leads = {byte for run in runs for byte in run[::2] if byte >= 0xB0}
+        return "cp949" if len(leads) >= 6 and max(leads) <= 0xC8 else "gb18030"  # supersets of EUC-KR and GBK
+    if re.search(rb"(?:[\x81-\x9f][\x40-\xfc]){3}|[\x82\x83][\x40-\xf1][\x81-\x83]", text) and _decodes(text, "cp932"):
+        return "cp932"
     if sum(len(run) for run in runs if len(run) > 2) < sum(map(len, runs)) / 2:
         # Accents among Latin letters. Central European ones, read as Western, are symbols inside words.
         central = re.search(rb"[A-Za-z][\xa3\xa5\xb3\xb9\xbe\xbf\x9f][a-z]|[\x8d\x8f\x9d]", text)
@@ -109,11 +109,15 @@ def _code_page(words: list[bytes]) -> str:
     return best.encoding if best else "cp1252"
 
 
-def _is_common_chinese(text: bytes, runs: list[bytes]) -> bool:
+def _decodes(data: bytes, encoding: str) -> bool:
     try:
-        text.decode("gbk")
+        data.decode(encoding)
     except UnicodeDecodeError:
         return False
+    return True
+
+
+def _is_common_chinese(text: bytes, runs: list[bytes]) -> bool:
     # GB 2312 puts punctuation and the everyday characters first, and both bytes of each lie beyond ASCII.
     common = sum(len(re.findall(rb"[\xa1-\xa3\xb0-\xd7]", run[::2])) for run in runs if len(run) % 2 == 0)
-    return 2 * common >= 0.7 * sum(map(len, runs))
+    return 2 * common >= 0.7 * sum(map(len, runs)) and _decodes(text, "gbk")

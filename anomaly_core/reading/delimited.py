@@ -14,6 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
+from anomaly_core.reading import limits
 from anomaly_core.reading.account import Account, counted, quoted
 from anomaly_core.reading.dialects import (
     SEPARATORS,
@@ -54,6 +55,8 @@ def read_delimited(data: bytes, options: ReadOptions, account: Account) -> Grid:
     stream = io.BytesIO(data)
     offset = sum(len(stream.readline()) for _ in range(skipped))
 
+    if len(data) * len(header.names) > limits.MAX_CELLS:
+        limits.check_shape(_count_lines(data, offset, len(data)), len(header.names), account)
     mark, numeric = _plain_columns(header, rows[skipped:], separator, options)
     table = _parse_with_arrow(data, offset, len(data), dialect, header.names, numeric, mark)
     line_numbers: range | Integers
@@ -65,7 +68,9 @@ def read_delimited(data: bytes, options: ReadOptions, account: Account) -> Grid:
     columns = dict(zip(header.names, table.columns, strict=True))
     if any(f"{dialect.separator} {dialect.quote}" in line for line in lines[skipped:]):
         columns = {name: _unquoted(column, dialect.quote) for name, column in columns.items()}
-    return Grid(columns, line_numbers, "line", header.unnamed, header.units, separator, mark if numeric else None)
+    return Grid(
+        columns, line_numbers, "line", header.unnamed, header.units, header.title, separator, mark if numeric else None
+    )
 
 
 def _settle_dialect(data: bytes, options: ReadOptions, account: Account) -> tuple[bytes, Dialect, str | None]:
@@ -74,6 +79,7 @@ def _settle_dialect(data: bytes, options: ReadOptions, account: Account) -> tupl
     if declared := re.match(rb'(?i)"?sep=([\t -~])"?[;,\t]*(?=\r?\n)', data):  # Excel's way to say it
         data, separator = data[declared.end() :], separator or declared[1].decode()
     lines = first_lines(data)
+    limits.check_line(max(map(len, lines), default=0), account)
     filled = [line for line in lines if line.strip()]
     if all(re.fullmatch(r'"(?:[^"]|"")*"', line) for line in filled) and re.search(r"[,;\t]", "".join(filled[:1])):
         account.note("Each line is wrapped in quotes, which were taken off.")
@@ -127,11 +133,14 @@ def _parse_with_arrow(
         )
     except pa.ArrowInvalid:
         return None
-    if data.find(dialect.quote.encode(), start, end) >= 0:  # a stray quote swallows lines without any error
-        lines = data.count(b"\n", start, end) + (data[end - 1 : end] != b"\n")
-        if table.num_rows != lines:
-            return None
-    return table
+    has_quotes = data.find(dialect.quote.encode(), start, end) >= 0  # a stray one swallows lines without any error
+    return None if has_quotes and table.num_rows != _count_lines(data, start, end) else table
+
+
+def _count_lines(data: bytes, start: int, end: int) -> int:
+    text = np.frombuffer(data, np.uint8)[start:end]  # several times faster than `bytes.count`
+    ends = sum(np.count_nonzero(text[at : at + 2**18] == ord("\n")) for at in range(0, len(text), 2**18))
+    return int(ends) + (data[end - 1 : end] != b"\n")
 
 
 def _parse_blocks(

@@ -5,9 +5,11 @@ from __future__ import annotations
 import datetime as dt
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -18,7 +20,7 @@ from anomaly_core.reading.account import Account, listed, quoted
 from anomaly_core.reading.vocabulary import key_of, stem_of
 from anomaly_core.series import Flags
 
-Column = pa.ChunkedArray  # of text, float64, int64 or timestamps
+Column: TypeAlias = pa.ChunkedArray  # of text, float64, int64 or timestamps
 Integers = NDArray[np.int64]
 _PLACEHOLDER = re.compile(r"|Unnamed: \d+|__index_level_\d+__")
 _PADDING = " \t\r\n\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}"
@@ -31,6 +33,7 @@ class Grid:
     row_word: str = "row"
     unnamed: frozenset[str] = frozenset()  # columns whose names are made up
     units: dict[str, str] = field(default_factory=dict)  # what the rows under the header say of each column
+    title: str = ""  # the lines above the header
     separator: str | None = None
     decimal: str | None = None  # the mark of the columns that are numbers already, if they were parsed from text
     label: str | None = None  # the label column, where the format marks one
@@ -43,7 +46,7 @@ class Grid:
     def has_header(self) -> bool:
         return len(self.unnamed) < len(self.columns)
 
-    def place(self, row: int) -> str:
+    def place(self, row: int | np.integer) -> str:
         return f"{self.row_word} {self.row_numbers[int(row)]:,}"
 
     def keeping(self, rows: Flags) -> Grid:
@@ -79,7 +82,7 @@ def distinct_names(written: Sequence[str], account: Account) -> tuple[list[str],
     """A distinct name for each column, and which of them are made up."""
     names: dict[str, None] = {}
     unnamed = set()
-    trimmed = [re.sub(r"\s*[\r\n]\s*|\xa0", " ", name.strip(_PADDING)) for name in written]
+    trimmed = [re.sub(r" *[\r\n]\s*", " ", _plain_text(name)) for name in written]
     reserved = set(trimmed)
     for position, given in enumerate(trimmed, start=1):
         blank = _PLACEHOLDER.fullmatch(given)
@@ -105,7 +108,7 @@ def trimmed(column: Column) -> Column:
 
 
 def flags(mask: Column) -> Flags:
-    return np.asarray(mask.fill_null(False).to_numpy(zero_copy_only=False), dtype=bool)
+    return np.asarray(mask.fill_null(False).to_numpy(zero_copy_only=False), dtype=np.bool_)
 
 
 def blank_cells(column: Column) -> Flags:
@@ -121,8 +124,14 @@ def encode(column: Column) -> tuple[NDArray[np.int32], list[str]]:
     return codes if len(places) == len(merged) else np.array(merged, np.int32)[codes], list(places)
 
 
+def _plain_text(text: str) -> str:
+    """Text without the differences that nobody can see."""
+    text = text.strip(_PADDING)
+    return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\N{NO-BREAK SPACE}", " ")
+
+
 def _key_text(value: object) -> str:
-    text = value.strip(_PADDING) if isinstance(value, str) else cell_text(value)
+    text = _plain_text(value) if isinstance(value, str) else cell_text(value)
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text  # how exports keep 007 from Excel
 
 

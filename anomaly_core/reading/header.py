@@ -39,6 +39,7 @@ class Header:
     names: list[str]
     unnamed: frozenset[str]
     units: dict[str, str]
+    title: str
     rows_above: int  # rows before the first row of data
 
 
@@ -103,7 +104,7 @@ def find_header(rows: Sequence[Row], options: ReadOptions, account: Account, row
         account.note(f"Skipped {counted(len(below), row_word)} of units under the names: {listed(_filled(below[0]))}.")
     names, unnamed = distinct_names(written, account)
     units = {name: " ".join(row[i] for row in below if i < len(row)) for i, name in enumerate(names)}
-    return Header(names, unnamed, units, start)
+    return Header(names, unnamed, units, "\n".join(" ".join(row) for row in above), start)
 
 
 def _filled(row: Row) -> list[str]:

@@ -4,6 +4,7 @@ from anomaly_core.reading.account import Account
 
 MAX_BYTES = 4 * 2**30  # on disk, and unpacked
 MAX_COLUMNS = 20_000
+MAX_LINE_BYTES = 2**24
 MAX_CELLS = 500_000_000
 MAX_SHEET_CELLS = 100_000_000
 # Sensor data packs 5 to 50 times; an archive that swells far more is refused long before it reaches MAX_BYTES.
@@ -20,6 +21,13 @@ def check_bytes(size: int, account: Account, packed_size: int | None = None) -> 
     if packed_size is not None and size > max(SWELLING_CHECKED_FROM, MAX_SWELLING * packed_size):
         raise account.refusal(
             f"it unpacks to more than the limit of {MAX_SWELLING} times its size. If it is a table, unpack it first."
+        )
+
+
+def check_line(length: int, account: Account) -> None:
+    if length > MAX_LINE_BYTES:
+        raise account.refusal(
+            f"a line is longer than the limit of {MAX_LINE_BYTES // 2**20} MiB. Give each time a row."
         )
 
 

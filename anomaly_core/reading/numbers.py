@@ -75,7 +75,7 @@ class NumberReader:
 
     def __init__(self, grid: Grid, names: Sequence[str], options: ReadOptions, account: Account) -> None:
         self._grid, self._names, self._options, self._account = grid, names, options, account
-        self._declared_words = {mark.strip().lower() for mark in options.missing}
+        self._declared_words = {str(mark).strip().lower() for mark in options.missing}
         self._texts = {name: self._examine(grid.columns[name]) for name in names if is_text(grid.columns[name])}
         numeric = [text for text in self._texts.values() if text.is_numeric()]
         votes = {mark: sum(text.votes(mark) for text in numeric) for mark in ".,"}
@@ -118,6 +118,8 @@ class NumberReader:
         unit = _shared_unit(sample_of(strays)) if 2 * odd.sum() > len(cells) - cells.null_count else ""
         if unit:
             strays = pc.replace_substring_regex(strays, rf"^\Q{unit}\E\s*|[\s\x{{a0}}]*\Q{unit}\E$", "")
+        is_full_width = pc.match_substring_regex(strays, r"^[\x{ff0b}-\x{ff19}]+$")
+        strays = pc.if_else(is_full_width, pc.utf8_normalize(strays, "NFKC"), strays)
         for pattern, replacement in _RESPELLINGS:
             strays = pc.replace_substring_regex(strays, pattern, replacement)
         respelt = pa.chunked_array(
@@ -137,7 +139,7 @@ class NumberReader:
             pa.array(STATES.values()).take(pc.index_in(words, pa.array(STATES))).to_numpy(zero_copy_only=False)
         )
         is_state = ~np.isnan(states)
-        mostly_states = is_state.any() and 2 * (is_state | fit).sum() >= present.sum()
+        mostly_states = is_state.any() and 3 * (is_state | fit).sum() >= 2 * present.sum()
         if not (text.is_numeric() or mostly_states or (mixed and fit.any())):
             return None
         values = self._parse(name, text)
@@ -202,7 +204,7 @@ class NumberReader:
         )
 
     def _without_sentinels(self, found: dict[str, Floats]) -> dict[str, Floats]:
-        declared = [number for number in map(_number_in, self._options.missing) if number is not None]
+        declared = [number for number in map(_number_in, self._declared_words) if number is not None]
         infinite, removed = Counter[str](), Counter[str]()
         suspects: dict[float, list[str]] = {}
         huge = []

@@ -57,10 +57,10 @@ def _records_of(document: Any, account: Account) -> list[dict[str, Any]]:
 def _json_lines(data: bytes, account: Account) -> list[tuple[int, dict[str, Any]]]:
     records, broken = [], []
     for number, line in enumerate(io.BytesIO(data), start=1):
-        if not line.strip():
+        if not line.strip() or line.lstrip().startswith((b"#", b"//", b"```")):
             continue
         try:
-            record = json.loads(line.rstrip().removesuffix(b","))
+            record = json.loads(re.sub(rb",\s*}$", b"}", line.rstrip().removesuffix(b",")))
         except (ValueError, RecursionError):
             record = None
         if isinstance(record, dict):

@@ -133,13 +133,17 @@ class _Search:
 
     def _repeats(self, keys: list[str]) -> float:
         """The share of rows that repeat the time and the `keys` of an earlier one."""
-        if self.moments is None:
+        if self.moments is None or self._times_rise:
             return 0.0
         rows = self._judged_rows
         frame = pd.DataFrame(
             {"": self.moments[rows]} | {key: encode(self.grid.columns[key].take(rows))[0] for key in keys}
         )
         return float(frame.duplicated().mean())
+
+    @cached_property
+    def _times_rise(self) -> bool:
+        return self.moments is not None and bool((self.moments[1:] > self.moments[:-1]).all())
 
     @cached_property
     def _judged_rows(self) -> Integers:

@@ -7,8 +7,9 @@ import lzma
 import re
 import zipfile
 import zlib
+from collections.abc import Callable
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import IO, Any
 
 from anomaly_core.errors import InputError
 from anomaly_core.reading import limits
@@ -21,7 +22,11 @@ from anomaly_core.reading.records import read_arff, read_json
 from anomaly_core.reading.typed import read_parquet
 from anomaly_core.reading.workbooks import read_workbook
 
-_STREAMS = {"gzip": (rb"\x1f\x8b", gzip.open), "bzip2": (rb"BZh\d1AY", bz2.open), "xz": (rb"\xfd7zXZ", lzma.open)}
+_STREAMS: dict[str, tuple[bytes, Callable[..., Any]]] = {
+    "gzip": (rb"\x1f\x8b", gzip.open),
+    "bzip2": (rb"BZh\d1AY", bz2.open),
+    "xz": (rb"\xfd7zXZ", lzma.open),
+}
 _DAMAGE = (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
@@ -59,7 +64,7 @@ def _read_bytes(path: Path, account: Account) -> bytes:
         raise account.refusal(f"it cannot be opened ({error.strerror}). Check the path and its permissions.") from None
 
 
-def _read_within_limits(stream: IO[bytes] | io.BufferedIOBase, packed_size: int | None, account: Account) -> bytes:
+def _read_within_limits(stream: IO[bytes], packed_size: int | None, account: Account) -> bytes:
     whole = io.BytesIO()
     while block := stream.read(2**24):
         whole.write(block)
@@ -112,8 +117,8 @@ def _parse(data: bytes, options: ReadOptions, account: Account) -> Grid:
     data = to_utf8(data, options.encoding, account)
     if not re.search(rb"\S", data):
         raise account.refusal("it is empty. Export the data again.")
-    if re.match(rb'\s*(\[\s*)?\{\s*"', data):
-        return read_json(data, account)
+    if start := re.match(rb'(?:\s|(?:#|//|```)[^\n]*+)*+(?=(?:\[\s*)?\{\s*")', data):
+        return read_json(b"\n" * start[0].count(b"\n") + data[start.end() :], account)
     if re.match(rb"(?i)(?:\s|%[^\n]*+)*+@relation", data):
         return read_arff(data, account)
     if re.match(rb"(?i)\s*<(\?xml|!doctype|html|table|\w+ xmlns)", data):

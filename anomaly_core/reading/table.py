@@ -20,8 +20,8 @@ from anomaly_core.reading.numbers import NumberReader
 from anomaly_core.reading.options import ReadOptions
 from anomaly_core.reading.roles import Roles, find_roles
 from anomaly_core.reading.time_columns import find_times
-from anomaly_core.reading.vocabulary import REMARK_NAMES, key_of
-from anomaly_core.reading.zones import localise
+from anomaly_core.reading.vocabulary import NO_SENSOR_NAMES, key_of
+from anomaly_core.reading.zones import RowFacts, localise
 from anomaly_core.series import Flags, Floats
 
 _SUFFIXES = re.compile(
@@ -96,7 +96,9 @@ def build_table(grid: Grid, options: ReadOptions, account: Account) -> Table:
     def has_readings() -> Flags:
         return np.logical_or.reduce([~np.isnan(values) for values in numbers.values()])
 
-    times = None if clocks is None else localise(clocks, options.timezone, groups, has_readings, grid, account)
+    times = (
+        None if clocks is None else localise(clocks, options.timezone, RowFacts(groups, has_readings), grid, account)
+    )
     columns = {name: numbers.get(name, cells) for name, cells in grid.columns.items()}
     table = Table(
         name=account.name,
@@ -152,11 +154,11 @@ def _repeated_headers(grid: Grid, account: Account) -> Integers:
     if not names or not all(is_text(grid.columns[name]) for name in names):
         return np.empty(0, np.int64)
     rows = np.flatnonzero(flags(pc.is_in(trimmed(grid.columns[names[0]]), pa.array(names))))
-    cells = np.array([trimmed(grid.columns[name].take(rows)).to_pylist() for name in names], object).T
-    same = (cells == np.array(names, object)).all(axis=1)
+    cells = list(zip(*(trimmed(grid.columns[name].take(rows)).to_pylist() for name in names), strict=True))
+    same = np.array([list(found) == names for found in cells], np.bool_)
     # With its columns changed, all that follows would be read under the wrong names.
-    for row, found in zip(rows[~same][:100], cells[~same], strict=False):
-        if len(set(found) & set(names)) > max(1, len(names) / 2):
+    for row, found in zip(rows, cells, strict=True):
+        if list(found) != names and len(set(found) & set(names)) > max(1, len(names) / 2):
             raise account.refusal(
                 "a second header names other columns than the first. Split the file there.", grid.place(row)
             )
@@ -198,7 +200,15 @@ def _sites(grid: Grid, roles: Roles, account: Account) -> pd.Categorical:
     account.note(
         f"The site is in {' + '.join(map(quoted, roles.site))}: {counted(len(sites.categories), 'site')} (--site)."
     )
+    _point_out_lookalikes(sites, "sites", account)
     return sites
+
+
+def _point_out_lookalikes(names: pd.Categorical, what: str, account: Account) -> None:
+    folded = names.categories.str.casefold().str.replace(" ", "")
+    if folded.has_duplicates:
+        alike = names.categories[folded.duplicated(keep=False)]
+        account.note(f"These {what} differ only in case or spacing, and are kept apart: {listed(alike)}.")
 
 
 def _sensors(grid: Grid, roles: Roles, account: Account) -> pd.Categorical | None:
@@ -209,13 +219,15 @@ def _sensors(grid: Grid, roles: Roles, account: Account) -> pd.Categorical | Non
         f"The table is long: {quoted(roles.sensor)} names {counted(len(sensors.categories), 'sensor')} "
         f"and {quoted(roles.value)} holds the readings (--sensor, --value)."
     )
+    _point_out_lookalikes(sensors, "sensors", account)
     return sensors
 
 
 def _numbers(
     grid: Grid, names: Sequence[str], roles: Roles, options: ReadOptions, account: Account
 ) -> dict[str, Floats]:
-    remarks = [name for name in names if key_of(name) in REMARK_NAMES and blank_cells(grid.columns[name]).all()]
+    # An empty column stays, as the channel of a sensor that was down, unless its name is not a sensor's.
+    remarks = [name for name in names if key_of(name) in NO_SENSOR_NAMES and blank_cells(grid.columns[name]).all()]
     wanted = [roles.value] if roles.value else [name for name in names if name not in remarks]
     numbers = NumberReader(grid, wanted, options, account).read(states_in=roles.value)
     if not numbers:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -20,6 +20,7 @@ from anomaly_core.reading.vocabulary import (
     CLOCK_NAMES,
     LOOSE_TIME_NAMES,
     MISSING_MARKS,
+    ZONE_NAMES,
     is_time_name,
     stem_of,
 )
@@ -66,7 +67,14 @@ class _Search:
                 f"{quoted(cell)} in {listed(source)} is not a time. {_MEND}", self.grid.place(row)
             )
         others = [name for name in self.free if name not in source and (name in dated or self._calendar_part(name))]
-        return TimeColumns(clocks, source, others)
+        zone = next((name for name in self.free if stem_of(name) in ZONE_NAMES and self._is_zone(name)), None)
+        if zone and clocks.zone is None and not any(clocks.zone_names):
+            codes, names = encode(self.grid.columns[zone])
+            clocks = replace(clocks, zone_names=names, zone_codes=codes)
+        return TimeColumns(clocks, source, [*others, *filter(None, [zone])])
+
+    def _is_zone(self, name: str) -> bool:
+        return self._mostly(name, re.compile(r"[A-Za-z].*|[-+]\d\d:?\d\d").fullmatch)
 
     def _sample(self, name: str) -> list[str]:
         return [cell for cell in sample_of(self.grid.columns[name]) if cell.lower() not in MISSING_MARKS]
@@ -95,6 +103,9 @@ class _Search:
         numbers = times.as_numbers(self.grid.columns[name])
         steps = np.diff(numbers[np.isfinite(numbers)])
         return bool((steps > 0).any() and (steps < 0).sum() <= 0.1 * (steps > 0).sum())
+
+    def _is_annual(self, name: str) -> bool:
+        return bool((np.diff(times.as_numbers(self.grid.columns[name])) != 0).all())
 
     def _is_stopwatch(self, name: str) -> bool:
         """Whether a column orders the rows without dating them: seconds since the start, or a time of day."""
@@ -131,6 +142,13 @@ class _Search:
             clocks = [name for name in self.free if name != best and self._is_time_of_day(name)]
             return [best, *(sorted(clocks, key=lambda name: not is_time_name(name))[:1] or clock)]
         named = [name for name in self.free if is_time_name(name) and self.sample(name)]
+        if (
+            "year" in parts
+            and "month" not in parts
+            and parts["year"] == self.free[0]
+            and self._is_annual(parts["year"])
+        ):
+            return [parts["year"]]
         if "year" in parts and "month" in parts:
             days = [parts[part] for part in ("year", "month", "day") if part in parts]
             return days + (

@@ -54,7 +54,8 @@ REORDERINGS = (
 )
 _ZONE = r"(?:UTC|GMT)? ?[-+]\d{1,2}(?::?\d\d)?|[A-Z][a-z]+/[A-Za-z_/]+|[A-Z]{3,5}(?:/[A-Z]{3,5})?|[Zz]|utc"
 _CLOCK = re.compile(
-    r"(?:- +(?=\d+:))?(?:(?P<hour>\d{1,2})(?:[:.h-]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?)?"
+    r"(?:- +(?=\d+:))?"
+    r"(?:(?P<hour>\d{1,2})(?:[:.h-]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?)?"
     r"(?:\s?(?P<half>[AaPp])\.?\s?[Mm]\.?| ?Uhr|h)?)?"
     rf"\s*(?:[(\[]?(?P<zone>{_ZONE})[)\]]?(?: ?[(\[]?[A-Za-z_/]{{3,}}[)\]]?)?)?"
     r"(?P<end>(?:\s*[-\u2013]\s+|\s*\u2013|\s+(?:to|bis)\s+|\s*/\s*)[\dP][\d\s:./TZPHM+-]*(?:[AaPp][Mm])?"
@@ -111,7 +112,7 @@ def parse_clock(text: str) -> Clock | None:
     if minute > 59 or second > 60 or seconds > 86_400:
         return None
     fraction = int((match["fraction"] or "")[:9].ljust(9, "0"))
-    # A zone after the end speaks for the start too, unless it is the summer time that the end alone has reached.
+
     zone = match["zone"] or (f"~{match['end_zone']}" if match["end_zone"] else "")
     return Clock(seconds * 10**9 + fraction, zone, bool(match["end"]))
 

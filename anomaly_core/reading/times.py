@@ -48,7 +48,7 @@ def from_text(
         column = pc.replace_substring_regex(trimmed(column), _JOINED_INTERVAL, r"\1 - \2")
     elif (clocks := _from_iso(column, heading)) is not None:
         if clocks.zone:
-            account.note("The times carry their offset from UTC.")
+            account.note("The times carry their offset, and are shown in UTC unless --timezone names a zone.")
         return clocks
     return _from_any_text(column, heading, order, grid, decimal, account)
 

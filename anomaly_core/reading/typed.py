@@ -30,7 +30,7 @@ def read_parquet(data: bytes, account: Account) -> Grid:
 
 
 def read_frame(frame: pd.DataFrame, account: Account) -> Grid:
-    limits.check_shape(*frame.shape, account)
+    limits.check_shape(len(frame), len(frame.columns), account)
     names = [" ".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame.columns]
     levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
     # An index of plain numbers only counts the rows.

@@ -12,27 +12,21 @@ MISSING_MARKS = _words(
     "na n/a n.a. n.a n/e n/d n.d. nan -nan nat null none nil <na> (null) \\n missing k.a. ? . .. ... - -- --- ---- "
     "\N{EN DASH} \N{EM DASH} \N{MINUS SIGN} #n/a #na #nv #value! #div/0! #ref! #num! #null! #name?"
 ) | {"", "no data"}
-STATES = dict.fromkeys(
-    _words(
-        "on true yes y open opened running run start started active enabled present occupied ein an ja wahr oui vrai"
-    ),
-    1.0,
-) | dict.fromkeys(
-    _words(
-        "off false no n closed close shut stopped stop inactive disabled absent unoccupied vacant "
-        "aus nein falsch non faux"
-    ),
-    0.0,
+_ON = _words(
+    "on true yes y open opened running run start started active enabled present occupied auto up ein an ja wahr oui"
 )
-NORMAL_WORDS = _words(
-    "normal ok good benign healthy nominal natural inlier none no n false f nofault noattack nein falsch"
+_OFF = _words(
+    "off false no n closed close shut stopped stop inactive disabled absent unoccupied manual down aus nein falsch non"
 )
+STATES = dict.fromkeys(_ON, 1.0) | dict.fromkeys(_OFF, 0.0)
+NORMAL_WORDS = _words("normal ok good benign healthy nominal natural inlier none no n false f nofault nein falsch")
 FAULT_WORDS = _words("anomaly anomalous abnormal attack fault faulty failure outlier bad yes y true t ja wahr")
 
 TIME_NAMES = _words(
     "time timestamp datetime date dateandtime ts epoch unix mtu zeit zeitstempel zeitpunkt datum datumzeit datumuhrzeit "
     "uhrzeit fecha fechahora horodatage horodate dateheure tijd 时间 日期"
 )
+ZONE_NAMES = _words("timezone tz tzname zeitzone utcoffset")
 CLOCK_NAMES = _words("time zeit uhrzeit ora hora heure tijd")
 # These also name other things, so they count only where the cells are plainly times.
 LOOSE_TIME_NAMES = _words("t dt ds day month year period start from created createdat recordedat when")
@@ -84,6 +78,7 @@ ROW_NUMBER_NAMES = _words(
     "index idx row rownumber rowno record recno recordnumber no nr n seq sequence sample step scan"
 )
 REMARK_NAMES = _words("comment comments note notes remark remarks description unit units")
+NO_SENSOR_NAMES = REMARK_NAMES | _words("site siteid sitename id name")
 _COUNTER_WORDS = _words("cumulative cumulated cum accumulated totalizer totaliser odometer zahlerstand zaehlerstand")
 
 

@@ -41,7 +41,7 @@ def read_workbook(data: bytes, options: ReadOptions, account: Account) -> Grid:
         name: column_of([row[position] if position < len(row) else None for row in body])
         for position, name in enumerate(header.names)
     }
-    return Grid(columns, range(header.rows_above + 1, len(rows) + 1), "row", header.unnamed, header.units)
+    return Grid(columns, range(header.rows_above + 1, len(rows) + 1), "row", header.unnamed, header.units, header.title)
 
 
 def _check_extent(data: bytes, account: Account) -> None:

@@ -16,7 +16,7 @@ from anomaly_core.series import Flags
 
 Moments = NDArray[np.datetime64]
 # A zone, and the hours east of UTC that each of its abbreviations stands for.
-_FAMILIES: dict[str, dict[str, float]] = {
+_FAMILIES: dict[str, dict[str, int]] = {
     "Europe/Brussels": {"CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2},
     "Europe/Athens": {"EET": 2, "EEST": 3},
     "Europe/Lisbon": {"WET": 0, "WEST": 1},
@@ -51,6 +51,17 @@ class Clocks:
         )
 
 
+@dataclass(frozen=True)
+class RowFacts:
+    """What is asked about the rows only around a change of the clocks."""
+
+    groups: Callable[[], Integers]  # rows of one group come from one clock, so their order tells repeated times apart
+    has_readings: Callable[[], Flags]
+
+    def at(self, rows: Integers) -> "RowFacts":
+        return RowFacts(lambda: self.groups()[rows], lambda: self.has_readings()[rows])
+
+
 def zone_in(heading: str) -> str:
     """The zone that a column's name gives, as in `Time (CET/CEST)`, `utc_timestamp` or `Date Time, GMT-05:00`."""
     if offset := re.search(r"(?i)(?:UTC|GMT) ?[-+]\d{1,2}(?::?\d\d)?", heading):
@@ -63,62 +74,56 @@ def zone_in(heading: str) -> str:
     return "/".join(name for name in names if name != "Z")
 
 
-def localise(
-    clocks: Clocks,
-    timezone: str | None,
-    groups: Callable[[], Integers],
-    has_readings: Callable[[], Flags],
-    grid: Grid,
-    account: Account,
-) -> pd.DatetimeIndex:
+def localise(clocks: Clocks, timezone: str | None, rows: RowFacts, grid: Grid, account: Account) -> pd.DatetimeIndex:
     """Each row's time, in its zone if that is known; NaT for a time that the clock skipped.
 
-    Rows of the same `groups` come from one clock, so their order tells the two passes of a repeated hour apart.
+    What the file says of its zone holds. `timezone` is for the times of which it says nothing, and to show them all in.
     """
     if clocks.zone is not None:
         return _index(clocks.moments, ZoneInfo(timezone) if timezone else clocks.zone)
-    in_heading = zone_in(clocks.heading)
+    in_heading = zone_in(clocks.heading) or zone_in(" ".join(re.findall(r"(?i)(?:time ?zone|zeitzone).*", grid.title)))
     written = {name.lstrip("~") for name in [*clocks.zone_names, in_heading]} - {""}
-    abbreviations = {part for name in written for part in name.split("/")}
-    if abbreviations == {"CST"}:  # China's as well as Chicago's
-        unknown = written
-    else:
-        unknown = {name for name in written if _offset(name) is None and _zone_named(name) is None}
-    if unknown and not timezone:
-        account.note(f"The zone {listed(sorted(unknown))} is not known or not unique, so it is ignored (--timezone).")
-    named = next(filter(None, map(_zone_named, sorted(written - unknown))), None)
-
-    def offset_of(name: str) -> float:
-        name = name or in_heading
-        if name.startswith("~"):  # what an interval's end says holds for its start only in a zone that never changes
-            name = "" if _zone_named(name[1:]) else name[1:]
-        is_label = name in _ALL_YEAR and not (abbreviations - _ALL_YEAR) & _ZONE_OF.keys()
-        offset = None if is_label or name in unknown else _offset(name)
-        return np.nan if offset is None else offset
-
-    codes = np.zeros(len(clocks.moments), np.int32) if clocks.zone_codes is None else clocks.zone_codes
-    by_name = np.array([offset_of(name) for name in clocks.zone_names or [""]])
-    zone = named or timezone
-    if zone is None and np.isnan(by_name).all():
-        account.note("The times name no zone, so they are kept as written (--timezone).")
+    known = {name for name in written if _offset(name) is not None or _zone_named(name)}
+    if known == {"CST"}:  # China's as well as Chicago's
+        known = set()
+    if written - known and not timezone:
+        account.note(f"The zone {listed(sorted(written - known))} is unknown or not unique, and ignored (--timezone).")
+    if not known and not timezone:
+        account.note("The times are kept as written, without a zone (--timezone).")
         return pd.DatetimeIndex(clocks.moments)
-    offsets = by_name[codes]
-    local = np.isnan(offsets)
-    utc = clocks.moments - np.nan_to_num(offsets).astype("m8[s]")
-    if local.any():
-        if zone is None:
+
+    named = sorted({zone for name in known if (zone := _zone_named(name))})
+    only = named[0] if len(named) == 1 else None
+    meanings = [_meaning(name or in_heading, known) for name in clocks.zone_names or [""]]
+    meanings = [only or timezone if meaning is None else meaning for meaning in meanings]
+    utc = np.empty_like(clocks.moments)
+    for meaning in dict.fromkeys(meanings):
+        codes = [code for code, other in enumerate(meanings) if other == meaning]
+        at = np.arange(len(utc)) if clocks.zone_codes is None else np.flatnonzero(np.isin(clocks.zone_codes, codes))
+        if isinstance(meaning, str):
+            utc[at] = _from_local(clocks.moments[at], meaning, rows.at(at), meaning in named, account)
+        elif meaning is not None:
+            utc[at] = clocks.moments[at] - np.timedelta64(meaning, "s")
+        elif at.size:
             raise account.refusal(
-                "this time has no offset though others have one. Give its zone with --timezone.",
-                grid.place(int(local.argmax())),
+                "this time has no offset though others have one. Give its zone with --timezone.", grid.place(at[0])
             )
-        rows = np.flatnonzero(local)
-        utc[rows] = _from_local(
-            clocks.moments[rows], zone, lambda: groups()[rows], lambda: has_readings()[rows], named is not None, account
-        )
-    shown = timezone or named or "UTC"
-    source = f"The file gives the zone as {listed(sorted(written - unknown), 3)}" if written - unknown else None
-    account.note(f"{source}; times are shown in {shown}." if source else f"The times are in {shown}.")
+    shown = timezone or only or "UTC"
+    source = f"The file gives the zone as {listed(sorted(known), 3)}; times are shown" if known else "The times are"
+    account.note(f"{source} in {shown}.")
     return _index(utc, ZoneInfo(shown))
+
+
+def _meaning(name: str, known: set[str]) -> int | str | None:
+    """What a row's zone stands for, among the `known` ones of its file: an offset, a zone with rules, or nothing."""
+    bare = name.lstrip("~")
+    if bare not in known:
+        return None
+    zone, offset = _zone_named(bare), _offset(bare)
+    # An interval may end in summer time and start in winter time.
+    is_of_end = name != bare
+    is_all_year = bare in _ALL_YEAR and not any(other != bare and _zone_named(other) == zone for other in known)
+    return zone if zone and (offset is None or is_of_end or is_all_year) else offset
 
 
 def _index(utc: Moments, zone: dt.tzinfo) -> pd.DatetimeIndex:
@@ -138,21 +143,14 @@ def _zone_named(name: str) -> str | None:
     return by_abbreviation or (name if "/" in name and _is_zone(name) else None)
 
 
-def _offset(name: str) -> float | None:
+def _offset(name: str) -> int | None:
     """Seconds east of UTC."""
     if written := re.fullmatch(r"(?:UTC|GMT)? ?([-+])(\d{1,2}):?(\d\d)?", name):
         return int(written[1] + "1") * (3600 * int(written[2]) + 60 * int(written[3] or 0))
     return 3600 * _HOURS[name.upper()] if name.upper() in _HOURS else None
 
 
-def _from_local(
-    moments: Moments,
-    zone: str,
-    groups: Callable[[], Integers],
-    has_readings: Callable[[], Flags],
-    from_file: bool,
-    account: Account,
-) -> Moments:
+def _from_local(moments: Moments, zone: str, rows: RowFacts, from_file: bool, account: Account) -> Moments:
     def to_utc(times: Moments, *, summer: bool) -> Moments:
         index = pd.DatetimeIndex(times).tz_localize(zone, ambiguous=np.full(len(times), summer), nonexistent="NaT")
         return index.tz_convert(None).to_numpy(copy=True)
@@ -160,7 +158,7 @@ def _from_local(
     summer, winter = to_utc(moments, summer=True), to_utc(moments, summer=False)
     utc, later = np.minimum(summer, winter), np.maximum(summer, winter)
     if (skipped := np.isnat(utc)).any():
-        filled = skipped & has_readings()
+        filled = skipped & rows.has_readings()
         day = np.timedelta64(1, "D")
         unchanged = to_utc(moments[filled] - day, summer=False) + day  # by a clock that was not put forward
         clashes = np.isin(unchanged, utc)
@@ -179,7 +177,7 @@ def _from_local(
                 "give --timezone a fixed zone: Etc/GMT-1 is one hour east of UTC."
             )
     if (repeated := np.flatnonzero(later > utc)).size:
-        second = _second_pass(moments, repeated, groups(), account)
+        second = _second_pass(moments, repeated, rows.groups(), account)
         utc[second] = later[second]
     return utc
 

@@ -52,6 +52,7 @@ def workbook(cells=(), **sheets):
         ("cp1250", "Przepływ wody"),
         ("cp1251", "Температура воды на входе"),
         ("gbk", "温度"),
+        ("cp949", "냉각수 펌프 유량 온도"),
         ("gbk", "一号泵流量"),
         ("cp932", "ポンプの温度センサー"),
     ],
@@ -79,11 +80,12 @@ def test_an_encoding_can_be_told(see, refusal):
         gzip.compress(workbook(Data=[[None, *row] for row in ROWS])),
         pd.DataFrame(ROWS[1:], columns=ROWS[0]).to_parquet(),
         pd.DataFrame(FLOW, pd.to_datetime(DAYS)).to_parquet(),
-        b'{"time": "2024-03-13", "flow": 1.5}\n\n{"flow": "2.5", "time": "2024-03-14"}\n',
+        b'# export\n{"time": "2024-03-13", "flow": 1.5,}\n\n{"flow": "2.5", "time": "2024-03-14"}\n',
         b'[\n {"time": "2024-03-13", "flow": 1.5},\n {"time": "2024-03-14", "flow": 2.5}\n]',
         b'{"count": 2, "data": [{"time": "2024-03-13", "flow": 1.5}, {"time": "2024-03-14", "flow": 2.5}]}',
         b'{"time": ["2024-03-13", "2024-03-14"], "flow": [1.5, 2.5]}',
-        b"% x\n@RELATION r\n@attribute time date\n@attribute 'flow' real\n@data\n'2024-03-13',1.5\n% y\n2024-03-14, 2.5\n",
+        b"% x\n@RELATION r\n@attribute time date\n@attribute 'flow' real\n@data\n"
+        b"'2024-03-13',1.5\n% y\n2024-03-14, 2.5\n",
     ],
     ids=range(15),
 )

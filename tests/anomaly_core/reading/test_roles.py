@@ -166,3 +166,17 @@ def test_rows_without_a_site_are_kept(see):
     seen = see(daily("site", ["A", "", "A"]))
     assert {site: len(series) for site, series in seen.sites.items()} == {"A": 2, "plant": 1}
     assert "line 3" in seen.warnings
+
+
+def test_invisible_differences_do_not_make_sites_and_visible_ones_are_pointed_out(see):
+    seen = see(daily("site", ["Köln Süd", "Köln\xa0Süd ", "Ko\u0308ln Süd", "köln süd"]))
+    assert list(seen.sites) == ["Köln Süd", "köln süd"]
+    assert "differ only in case" in seen.notes
+
+
+def test_rows_that_lost_their_seconds_are_spread_over_their_minute(see):
+    rows = [f"2024-03-13 10:0{row // 3},{row}.5" for row in range(12)]
+    seen = see(lines("time,flow", *rows))
+    assert seen.times == list(map(str, pd.date_range("2024-03-13 10:00", periods=12, freq="20s")))
+    assert "8 rows were spread" in seen.warnings
+    assert see(lines("time,flow", *sorted(rows[::3] * 2))).values == {"flow": [0.5, 3.5, 6.5, 9.5]}

@@ -236,3 +236,21 @@ def test_times_with_and_without_offsets_need_a_zone(see, refusal):
     text = table("2024-03-13 10:00+01:00", "2024-03-13 11:00")
     assert "line 3: this time has no offset" in refusal(text)
     assert see(text, timezone="Europe/Berlin").utc == ["03-13 09:00", "03-13 10:00"]
+
+
+def test_a_zone_in_the_title(see):
+    assert see("Logger 7\nTime zone: UTC+2\n" + table("2024-07-13 12:00")).utc == ["07-13 10:00"]
+
+
+def test_a_column_of_zones_holds_row_by_row(see):
+    seen = see("time,timezone,flow\n2024-07-13 12:00,Europe/Berlin,1\n2024-07-13 13:00,America/New_York,2\n")
+    assert (seen.utc, list(seen.values)) == (["07-13 10:00", "07-13 17:00"], ["flow"])
+
+
+def test_an_abbreviation_with_two_meanings_needs_the_option(see):
+    text = table("2024-07-13 12:00 CST")
+    assert (see(text).times, see(text, timezone="Asia/Shanghai").utc) == (["2024-07-13 12:00:00"], ["07-13 04:00"])
+
+
+def test_years(see):
+    assert see(table(2022, 2023, name="Year")).times == ["2022-01-01 00:00:00", "2023-01-01 00:00:00"]
