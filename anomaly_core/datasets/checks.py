@@ -54,7 +54,9 @@ def _no_leak(dataset: Dataset) -> str | None:
     # A fault can look like its label in one series by chance, but not in them all.
     suspects = [found for case in dataset.cases if (found := _copies_of_label(case)) is not None]
     if suspects and (leaking := set.intersection(*suspects)):
-        return f"The channel {listed(sorted(leaking))} restates the label; remove it, or ignore it with --ignore."
+        return (
+            f"The label is restated by {listed(sorted(leaking))}; leave such columns out, or name them with --ignore."
+        )
     return None
 
 

@@ -37,7 +37,7 @@ def load_dataset(name: str, data: Path) -> Dataset:
     if unread := [file.path for file in files if file not in folder.sources]:
         folder.notes.append(f"Not read, being in none of the publisher's formats or not needed: {listed(unread)}.")
     # The reader's advice on options is of no use here, where the data set's module chooses them.
-    folder.notes = [re.sub(r"(?<=\.) [A-Z][^.]* --[a-z].*", "", note) for note in folder.notes]
+    folder.notes = [re.sub(r"(?<=\.) [A-Z][^.]* --[a-z].*| \(--[a-z-]+\)", "", note) for note in folder.notes]
     return _dataset(name, cases, folder)
 
 

@@ -1,12 +1,17 @@
 import subprocess
 import sys
+import threading
+from dataclasses import replace
+from functools import partial
+from http.server import HTTPServer, SimpleHTTPRequestHandler
 
 import dagster as dg
 import numpy as np
 import pandas as pd
 import pytest
 
-from anomaly_core.datasets.contract import CHECKS, Caveat, DatasetAbsent, DatasetUnavailable
+from anomaly_core.datasets import lead
+from anomaly_core.datasets.contract import CHECKS, Caveat, DatasetAbsent, DatasetUnavailable, Download
 from anomaly_core.datasets.loading import load_dataset
 from anomaly_core.datasets.registry import DATASETS
 from anomaly_core.files import sha256_of
@@ -32,10 +37,10 @@ def write_lead(data, anomalous=(150, 151), building=7):
     return data / "lead/train.csv"
 
 
-def materialise(home, *names, downstream=()):
+def materialise(home, *names, downstream=(), config=None):
     assets = [asset for asset in raw_assets if asset.key.path[-1] in names]
     resources = {"home": HomeResource(path=str(home.root))}
-    return dg.materialize([*assets, *downstream], resources=resources, raise_on_error=False)
+    return dg.materialize([*assets, *downstream], resources=resources, run_config=config, raise_on_error=False)
 
 
 def metadata(result, name):
@@ -140,6 +145,18 @@ def test_the_data_folder_is_the_variable_else_the_setting_else_the_homes(home, t
     monkeypatch.setenv("PLANTWATCH_DATA", str(tmp_path / "elsewhere"))
     write_lead(tmp_path / "elsewhere", building=99)
     assert [case.name for case in raw_store.refresh(open_home(home.root), "lead").cases] == ["99"]
+
+
+def test_the_asset_downloads_only_when_its_configuration_asks(home, tmp_path, monkeypatch):
+    served = write_lead(tmp_path / "publisher")
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    with HTTPServer(("127.0.0.1", 0), partial(SimpleHTTPRequestHandler, directory=served.parent)) as server:
+        download = Download(f"http://127.0.0.1:{server.server_port}/train.csv", "train.csv", sha256_of(served))
+        monkeypatch.setattr(lead, "PUBLISHER", replace(lead.PUBLISHER, downloads=(download,)))
+        threading.Thread(target=server.handle_request, daemon=True).start()
+        assert metadata(materialise(home, "lead"), "lead")["status"] == "absent"
+        result = materialise(home, "lead", config={"ops": {"raw__lead": {"config": {"download": True}}}})
+    assert metadata(result, "lead")["status"] == "ready"
 
 
 @pytest.mark.realdata
