@@ -33,14 +33,15 @@ def code_version(*modules: str) -> str:
         if package not in own:
             found[package] = _library_version(package)
         elif module not in found and module not in _CATALOGUES and (path := _source_file(module)):
-            found[module], imported = _parsed(module, path.name == "__init__.py", path.read_bytes())
+            found[module], imported = _parsed(module, path)
             waiting += imported
     return digest(found)
 
 
 @cache
-def _parsed(module: str, is_package: bool, source: bytes) -> tuple[str, list[str]]:
-    tree = ast.parse(source)
+def _parsed(module: str, path: Path) -> tuple[str, list[str]]:
+    """Read once, as the module is imported once: a later edit does not change what this process runs."""
+    tree, is_package = ast.parse(path.read_bytes()), path.name == "__init__.py"
     return digest(ast.dump(tree)), list(_imports(tree, module if is_package else module.rpartition(".")[0]))
 
 

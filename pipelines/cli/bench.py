@@ -153,6 +153,8 @@ def _print_board(board: Board, protocol: str) -> None:
     for heading, text in ("Caveats", first["caveats"]), ("Capped", first["cap"]):
         if text:
             print(f"{heading}: {text}.")
+    if board.unranked:
+        print(board.unranked)
     if board.done:
         print_table(
             ["#", "method", *_COLUMNS],

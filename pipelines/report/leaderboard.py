@@ -37,6 +37,12 @@ class Board:
         return [row for row in self.rows if row["status"] == "done"]
 
     @property
+    def unranked(self) -> str:
+        """A sentence on the series that add nothing to the areas under the curves, if there are any."""
+        count = self.done[0]["series"] - int(self.done[0]["series_ranked"]) if self.done else 0
+        return f"In {count} of these series the test rows are all of one class, and have no AUC." if count else ""
+
+    @property
     def troubles(self) -> list[tuple[str, str, str]]:
         """The methods without figures, as (methods, status, reason), with those that share a reason together."""
         methods: dict[tuple[str, str], list[str]] = {}

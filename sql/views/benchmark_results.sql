@@ -24,5 +24,14 @@ WITH figures AS (
         avg(value) FILTER (metric = 'peak_memory_mb') AS peak_memory_mb
     FROM evaluations
     GROUP BY ALL
+),
+both_classes AS (
+    SELECT dataset, variant, method, protocol, profile, count(DISTINCT series) FILTER (value IS NOT NULL) AS series_ranked
+    FROM series_evaluations
+    WHERE metric = 'auc_pr'
+    GROUP BY ALL
 )
-SELECT * FROM benchmark_runs LEFT JOIN figures USING (dataset, variant, method, protocol, profile);
+SELECT *
+FROM benchmark_runs
+LEFT JOIN both_classes USING (dataset, variant, method, protocol, profile)
+LEFT JOIN figures USING (dataset, variant, method, protocol, profile);

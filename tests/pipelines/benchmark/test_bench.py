@@ -1,0 +1,89 @@
+import subprocess
+import sys
+
+import pytest
+
+from anomaly_core.datasets.registry import DATASETS
+from anomaly_core.detectors.registry import FLOORS, METHODS
+from pipelines.home import open_home
+from pipelines.warehouse import build_warehouse, query
+from tests.pipelines.servers import running_ui
+
+HOLD_OPEN = "import duckdb, sys; held = duckdb.connect(sys.argv[1]); print('held', flush=True); sys.stdin.read()"
+
+
+def test_without_data_it_makes_a_home_and_ranks_every_method_on_the_simulated_plant(plantwatch, tmp_path):
+    done = plantwatch("bench", "--variant", "original", cwd=tmp_path)
+    assert [path.name for path in tmp_path.iterdir()] == ["plantwatch-home"]
+    home = open_home(tmp_path / "plantwatch-home")
+    board = query(home, "FROM leaderboard").set_index("method")
+    assert board["status"].to_dict() == dict.fromkeys(METHODS, "done")
+    assert set(board["caveats"]) == {"simulated"}
+    assert f"{board.loc['knn', 'auc_pr']:.3f}" in done.stdout
+    assert "Caveats: simulated." in done.stdout
+    assert done.stderr.splitlines() == [
+        "[1/1] simulated/original",
+        f"Plots and the published figures: {home.reports / 'leaderboard.html'}",
+    ]
+    assert (home.reports / "leaderboard.html").is_file()
+
+
+def test_a_broken_or_absent_data_set_does_not_stop_an_unlabelled_file(plantwatch, home, meters, use_as_own, tmp_path):
+    use_as_own(meters.drop(columns="label"))
+    (tmp_path / "data" / "batadal").mkdir(parents=True)
+    (tmp_path / "data" / "batadal" / "BATADAL_dataset03.csv").write_bytes(b"\x00\x01 not a table")
+    chosen = "--dataset", "batadal", "--dataset", "skab", "--dataset", "own", "--method", "ecod"
+    done = plantwatch("bench", "--home", home.root, "--data", tmp_path / "data", *chosen)
+    assert "BATADAL_dataset03.csv" in done.stdout
+    outcomes = query(
+        home, "SELECT dataset || '/' || variant, status, count(*) FROM leaderboard GROUP BY ALL ORDER BY 1"
+    )
+    assert outcomes.to_numpy().tolist() == [
+        ["batadal/original", "no data", len(METHODS)],
+        ["own/field", "done", 1 + len(FLOORS)],
+        ["own/original", "does not apply", len(METHODS)],
+        ["skab/original", "no data", len(METHODS)],
+    ]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("--method kmm", "There is no method 'kmm'"),
+        ("--dataset ../x", "There is no data set '../x'"),
+        ("--profile fast", "There is no profile 'fast'"),
+        ("--data nowhere", "nowhere is not a folder"),
+        ("--data .", "holds no data set"),
+        ("--dataset skab --variant global", "skab has no variant global"),
+    ],
+)
+def test_a_wrong_choice_gets_one_message(plantwatch, tmp_path, arguments, message):
+    done = plantwatch("bench", *arguments.split(), cwd=tmp_path, exit_code=2)
+    assert message in done.stderr
+    assert len(done.stderr.splitlines()) == 1
+
+
+@pytest.mark.servers
+def test_a_backfill_through_the_web_server_succeeds_while_the_warehouse_is_held_open(home, meters, use_as_own):
+    use_as_own(meters)
+    build_warehouse(home)
+    partitions = ["own/original", "own/global", "own/drift_sudden"]
+    holding = [sys.executable, "-c", HOLD_OPEN, home.warehouse]
+    with subprocess.Popen(holding, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as holder:
+        assert holder.stdout.readline() == "held\n"
+        with running_ui(home.root) as ui:
+            status = ui.backfill(["injected_variants", "models/ecod", "evaluations", "leaderboard"], partitions)
+            runs = ui.runs()
+        assert holder.poll() is None
+    assert status == "COMPLETED_SUCCESS"
+    board = query(home, "FROM leaderboard WHERE method = 'ecod' AND rank IS NOT NULL")
+    assert sorted("own/" + board["variant"]) == sorted(partitions)
+    assert set(board["dagster_run_id"]) <= {run["runId"] for run in runs if run["status"] == "SUCCESS"}
+
+
+@pytest.mark.realdata
+def test_the_quick_profile_fills_the_tables_for_every_data_set_present(plantwatch, home, real_data):
+    plantwatch("bench", "--home", home.root, "--data", real_data, "--profile", "quick", "--method", "ecod")
+    ranked = query(home, "SELECT DISTINCT dataset FROM leaderboard WHERE method = 'ecod' AND rank IS NOT NULL")
+    # SWaT is given only on request, so a folder may hold no more than a sample of its format.
+    assert set(ranked["dataset"]) >= {name for name in DATASETS if (real_data / name).is_dir()} - {"swat"}
