@@ -167,7 +167,7 @@ def test_opsd_keeps_its_natural_fault_and_differences_its_meters(dataset):
 
 
 def exported_columns(path):
-    """Each series' columns, as (epoch second, reading). Times are counted on from the first row, not read from a clock."""
+    """The (epoch second, reading) pairs of each series. Times are counted on from the first row, not parsed."""
     with gzip.open(path, "rt", newline="") as file:
         header, *rows = csv.reader(file)
     clock = next(n for n, name in enumerate(header) if name.startswith(("Time", "MTU")))
