@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 from anomaly_core.errors import InputError
 
+NO_ROWS = "it has no rows of data. Export the data again, or check --header."
+
 
 @dataclass
 class Account:

@@ -1,6 +1,6 @@
 """From a table's rows to one series per site: sorted, without repeats, and with a column per sensor."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,10 +10,12 @@ from anomaly_core.reading import limits
 from anomaly_core.reading.account import Account, counted, quoted
 from anomaly_core.reading.grid import Integers
 from anomaly_core.reading.table import Table
+from anomaly_core.reading.threads import in_threads
 from anomaly_core.series import Flags, Floats, Series
 
 Rows = slice | Integers
-_CELLS_IN_CACHE = 2**15
+_CELLS_IN_CACHE = 2**16
+_BLOCKS_A_TASK = 32
 
 
 @dataclass
@@ -28,35 +30,40 @@ class _Changes:
 
 
 def to_series(table: Table, account: Account) -> list[Series]:
+    codes = table.sites.codes
+    order = None if (codes[1:] >= codes[:-1]).all() else np.argsort(codes, kind="stable")
+    ends = np.searchsorted(codes, np.arange(len(table.sites.categories), dtype=codes.dtype), "right", order)
+    values = _side_by_side([np.asarray(table.columns[name]) for name in table.channels], order)
     changes = _Changes()
-    values = _side_by_side([np.asarray(table.columns[name]) for name in table.channels])
-    series = [_series(table, site, rows, values, changes, account) for site, rows in _rows_by_site(table.sites)]
+    series = [
+        _series(
+            table, site, slice(start, end) if order is None else order[start:end], values[start:end], changes, account
+        )
+        for site, start, end in zip(table.sites.categories, [0, *ends], ends, strict=False)
+    ]
     _report(changes, account)
     return series
 
 
-def _side_by_side(columns: Sequence[Floats]) -> Floats:
-    """`np.column_stack`, a block at a time: several times faster, as each block stays in the cache."""
+def _side_by_side(columns: Sequence[Floats], order: Integers | None) -> Floats:
+    """`np.column_stack(columns)[order]`, in blocks that stay in the cache and with no copy between."""
     values = np.empty((len(columns[0]), len(columns)))
     step = max(256, _CELLS_IN_CACHE // len(columns))
-    for start in range(0, len(values), step):
-        for position, column in enumerate(columns):
-            values[start : start + step, position] = column[start : start + step]
+    if order is not None:
+        places = np.empty(len(order), np.int32)
+        places[order] = np.arange(len(order), dtype=np.int32)
+
+    def fill(starts: range) -> None:
+        for start in starts:
+            rows = slice(start, start + step)
+            values[rows if order is None else places[rows]] = np.column_stack([column[rows] for column in columns])
+
+    starts = range(0, len(values), step)
+    in_threads(fill, [starts[at : at + _BLOCKS_A_TASK] for at in range(0, len(starts), _BLOCKS_A_TASK)], len(values))
     return values
 
 
-def _rows_by_site(sites: pd.Categorical) -> Iterator[tuple[str, Rows]]:
-    codes = sites.codes
-    order = None if (codes[1:] >= codes[:-1]).all() else np.argsort(codes, kind="stable")
-    ends = np.searchsorted(
-        codes if order is None else codes[order], np.arange(len(sites.categories), dtype=codes.dtype), "right"
-    )
-    for site, start, end in zip(sites.categories, [0, *ends], ends, strict=False):
-        yield site, slice(start, end) if order is None else order[start:end]
-
-
-def _series(table: Table, site: str, rows: Rows, all_values: Floats, changes: _Changes, account: Account) -> Series:
-    values = all_values[rows] if isinstance(rows, slice) else all_values.take(rows, axis=0)
+def _series(table: Table, site: str, rows: Rows, values: Floats, changes: _Changes, account: Account) -> Series:
     labels = None if table.labels is None else table.labels[rows]
     times = None if table.times is None else table.times[rows]
     if table.sensors is not None:

@@ -50,7 +50,7 @@ def read_delimited(data: bytes, options: ReadOptions, account: Account) -> Grid:
     rows = [[] for _ in lines] if lines else [[""]]  # a row for each line, so that positions are line numbers
     for at, cells in records:
         rows[at] = cells
-    header = find_header(rows, options, account)
+    header = find_header(rows, options, account, "line", separator)
     skipped = next((at for at, _ in records if at >= header.rows_above), len(lines))
     stream = io.BytesIO(data)
     offset = sum(len(stream.readline()) for _ in range(skipped))

@@ -6,9 +6,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import lru_cache
+from itertools import compress, pairwise
 
 from anomaly_core.reading import limits
-from anomaly_core.reading.account import Account, counted, listed, quoted
+from anomaly_core.reading.account import NO_ROWS, Account, counted, listed, quoted
 from anomaly_core.reading.grid import distinct_names
 from anomaly_core.reading.options import ReadOptions
 from anomaly_core.reading.time_text import is_clock, is_moment
@@ -57,7 +58,9 @@ def kind_of(cell: str) -> Kind:
     return Kind.NUMBER if _NUMBER.fullmatch(cell) or _QUANTITY.fullmatch(cell) or cell.lower() in STATES else Kind.TEXT
 
 
-def find_header(rows: Sequence[Row], options: ReadOptions, account: Account, row_word: str = "line") -> Header:
+def find_header(
+    rows: Sequence[Row], options: ReadOptions, account: Account, row_word: str, separator: str | None = None
+) -> Header:
     """Read the top of a table from its first rows."""
     limits.check_shape(1, max(map(len, rows), default=0), account)
     kinds = [[kind_of(cell) for cell in row] for row in rows]
@@ -76,7 +79,10 @@ def find_header(rows: Sequence[Row], options: ReadOptions, account: Account, row
 
     start = 0 if at is None else at + 1
     if options.header != 0:
-        is_data = (_holds_data(row, usual, alone=at is not None) for row in kinds[start:])
+        is_data = (
+            _holds_data(kinds[row], usual, alone=at is not None) or _is_failure(rows[row])
+            for row in range(start, len(rows))
+        )
         start += next((offset for offset, found in enumerate(is_data) if found), 0)
     above = [row for row in rows[: start if at is None else at] if _filled(row)]
     below = [] if at is None else [row for row in rows[at + 1 : start] if _filled(row)]
@@ -97,11 +103,13 @@ def find_header(rows: Sequence[Row], options: ReadOptions, account: Account, row
             written[0] = re.sub(r"^#+\s+(?=\S)", "", written[0])
         if below and len(set(_filled(written))) < len(_filled(written)) and not _is_units(below[0]):
             written = _joined(written, below.pop(0))
-        written = _fit_to_body(written, body, account, f"{row_word} {at + 1}")
+        written = _fit_to_body(written, body, separator, account, f"{row_word} {at + 1}")
         if at:
             account.note(f"The names are on {row_word} {at + 1} (--header).")
     if below:
         account.note(f"Skipped {counted(len(below), row_word)} of units under the names: {listed(_filled(below[0]))}.")
+    if not written:
+        raise account.refusal(NO_ROWS)
     names, unnamed = distinct_names(written, account)
     units = {name: " ".join(row[i] for row in below if i < len(row)) for i, name in enumerate(names)}
     return Header(names, unnamed, units, "\n".join(" ".join(row) for row in above), start)
@@ -119,9 +127,12 @@ def _usual_width(rows: Sequence[Sequence[object]]) -> int:
 def _typical_rows(kinds: list[list[Kind]]) -> list[list[Kind]]:
     """The rows with a time, if the table has times: a preamble can be longer than a day's data."""
     rows = [row for row in kinds if set(row) - {Kind.BLANK}]
-    timed = [row for row in rows if Kind.TIME in row]
-    later = rows[-2 * len(timed) :]
-    return timed if len(timed) > 1 and 2 * sum(Kind.TIME in row for row in later) >= len(later) else rows
+    places = Counter(row.index(Kind.TIME) for row in rows[len(rows) // 2 :] if Kind.TIME in row)
+    place = max(places, key=lambda place: (places[place], -place), default=0)
+    is_timed = [row[place : place + 1] == [Kind.TIME] for row in rows]
+    count = sum(is_timed)
+    reach_the_end = count > 1 and 2 * sum(is_timed[-2 * count :]) >= min(len(rows), 2 * count)
+    return list(compress(rows, is_timed)) if reach_the_end else rows
 
 
 def _usual_kinds(kinds: list[list[Kind]]) -> list[Kind]:
@@ -161,20 +172,23 @@ def _guess_header(rows: Sequence[Row], kinds: list[list[Kind]], usual: list[Kind
             filled[at] > width / 2 and _holds_data(kinds[at], usual, alone=False) and not _stands_out(kinds[at], usual)
         )
 
-    # A title may hold a date or a number, so the data starts only where two such rows follow each other.
+    def starts_data(at: int, after: int) -> bool:
+        # A title may hold a date or a number, so one row like data is not enough, unless it fits every column.
+        fits = [expected in (kind, Kind.TEXT) for kind, expected in zip(kinds[at], usual, strict=False)]
+        fills = all(fits) and filled[at] >= width and after == at + 1
+        return is_plain_data(at) and (fills or is_plain_data(after))
+
     present = [at for at, count in enumerate(filled) if count]
-    pairs = zip(present, [*present[1:], present[-1]], strict=True)
-    end = next((at for at, after in pairs if is_plain_data(at) and is_plain_data(after)), len(rows))
+    end = next((at for at, after in pairwise([*present, present[-1]]) if starts_data(at, after)), len(rows))
 
     def merit(at: int) -> tuple[bool, bool, bool, int, int]:
         row = _filled(rows[at])
         return (
             len(row) >= width - 1 and not row[0].endswith(":"),
             any(map(is_time_name, row)) and Kind.TIME not in kinds[at],
-            not _is_units(row),
+            not _is_units(row) and len(set(row)) > len(row) / 2 and not _is_failure(row),
             min(kinds[at].count(Kind.TEXT), width),
-            # Of rows that follow each other the upper has the names; a blank row sets a title apart.
-            -at + 2 * len(rows) * filled[:at].count(0) if width > 1 else at,
+            at,
         )
 
     candidates = [at for at in range(end) if filled[at] >= width / 2 and _stands_out(kinds[at], usual)]
@@ -198,13 +212,16 @@ def _is_odd_header(row: Row, rest: Sequence[Row], usual: list[Kind]) -> bool:
         if kind == Kind.NUMBER and re.match(r"\s*[^\W\d]", cell) and not any(other[:1].isalpha() for other in later)
     ]
     if words:
-        return (
-            len(words) + len(numbers) == len(cells) >= len(usual) - 1
-            and Kind.MISSING not in map(kind_of, words)
-            and len(cells) > 1
-        )
+        return len(words) + len(numbers) == len(cells) >= len(usual) - 1 and Kind.MISSING not in map(kind_of, words)
     is_counted = cells == [str(number) for number in range(len(cells))]  # as pandas names them
     return is_counted and (len(cells) > 2 or (len(cells) == 2 and all(not cell.isdecimal() for cell in below[1])))
+
+
+def _is_failure(row: Row) -> bool:
+    """Whether a row holds only what a logger writes for a reading that failed."""
+    return bool(_filled(row)) and all(
+        re.match(r"(?i)(err|error|bad|fail|failed|invalid)$", cell) for cell in _filled(row)
+    )
 
 
 def _is_units(row: Row) -> bool:
@@ -223,7 +240,9 @@ def _given_names(names: Sequence[str], body: Sequence[Row], account: Account) ->
     return [*names, *[""] * (_usual_width(body) - len(names))]
 
 
-def _fit_to_body(written: list[str], body: Sequence[Row], account: Account, place: str) -> list[str]:
+def _fit_to_body(
+    written: list[str], body: Sequence[Row], separator: str | None, account: Account, place: str
+) -> list[str]:
     """Add blank names where the rows are wider than the header."""
     width = _usual_width(body)
     rows = [row for row in body if len(row) == width]
@@ -238,12 +257,18 @@ def _fit_to_body(written: list[str], body: Sequence[Row], account: Account, plac
     if extra == 1 and names_fit_after:
         account.note("The header is one name short, so the names are taken to start at the second column (--columns).")
         return ["", *written, *[""] * (width - used)]
-    # Unquoted decimal commas split every number in two, and leave no decimal point behind.
-    if extra > 1 or not any("." in cell or "," in cell for row in rows for cell in row if kind_of(cell) == Kind.NUMBER):
+    if extra > 1 or (separator == "," and _has_split_numbers(rows)):
         raise account.refusal(
             f"the header has {counted(len(written), 'name')} but the rows have {used} cells. Name them all with "
-            "--columns; or, if commas serve as both separator and decimal mark, export it with semicolons.",
+            "--columns; or, if commas are also the decimal mark or part thousands, export it with semicolons.",
             place,
         )
     account.note("The header is one name short, so the last column is taken to have none (--columns).")
     return [*written, *[""] * (width - len(written))]
+
+
+def _has_split_numbers(rows: Sequence[Row]) -> bool:
+    """Whether two neighbouring cells may be one number in every row: 1,5 or 1,234.5."""
+    has_points = any(re.fullmatch(r"-?\d+\.\d+", cell) for row in rows for cell in row)
+    halves = re.compile(r"-?\d{1,3},\d{3}(\.\d+)?" if has_points else r"-?\d+,\d+")
+    return any(all(halves.fullmatch(f"{row[i]},{row[i + 1]}") for row in rows) for i in range(len(rows[0]) - 1))

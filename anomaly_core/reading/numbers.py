@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from anomaly_core.reading.account import Account, counted, listed, quoted
 from anomaly_core.reading.grid import Column, Grid, flags, is_text, sample_of, trimmed
 from anomaly_core.reading.options import ReadOptions
+from anomaly_core.reading.threads import in_threads
 from anomaly_core.reading.vocabulary import MISSING_MARKS, STATES
 from anomaly_core.series import Flags, Floats
 
@@ -76,21 +77,23 @@ class NumberReader:
     def __init__(self, grid: Grid, names: Sequence[str], options: ReadOptions, account: Account) -> None:
         self._grid, self._names, self._options, self._account = grid, names, options, account
         self._declared_words = {str(mark).strip().lower() for mark in options.missing}
-        self._texts = {name: self._examine(grid.columns[name]) for name in names if is_text(grid.columns[name])}
+        texts = [name for name in names if is_text(grid.columns[name])]
+        examined = in_threads(self._examine, [grid.columns[name] for name in texts], len(grid))
+        self._texts = dict(zip(texts, examined, strict=True))
         numeric = [text for text in self._texts.values() if text.is_numeric()]
         votes = {mark: sum(text.votes(mark) for text in numeric) for mark in ".,"}
         self.decimal = options.decimal or grid.decimal or _majority(votes)
 
     def read(self, *, states_in: str | None = None) -> dict[str, Floats]:
         """The columns that hold numbers or states. The column `states_in` may hold both."""
-        found = {}
-        for name in self._names:
-            column = self._grid.columns[name]
-            if name in self._texts:
-                if (values := self._from_text(name, mixed=name == states_in)) is not None:
-                    found[name] = values
-            elif not pa.types.is_timestamp(column.type):
-                found[name] = column.cast(pa.float64(), safe=False).to_numpy()
+        columns = self._grid.columns
+        typed = [name for name in self._names if columns[name].type in (pa.float64(), pa.int64())]
+        copies = in_threads(
+            lambda name: columns[name].cast(pa.float64(), safe=False).to_numpy(), typed, len(self._grid)
+        )
+        read = dict(zip(typed, copies, strict=True))
+        read |= {name: self._from_text(name, mixed=name == states_in) for name in self._texts}
+        found = {name: read[name] for name in self._names if read.get(name) is not None}
         if self.decimal == ",":
             self._account.note("Numbers have a decimal comma (--decimal).")
         marks = sum((Counter(self._texts[name].marks) for name in found if name in self._texts), Counter[str]())

@@ -109,6 +109,9 @@ class _Search:
             return not blank_cells(self.grid.columns[name][:1_000]).all()
         if self._is_words(name):
             return len(sample) < 20 or len(set(sample)) < 0.9 * len(sample) or self._groups_rows(name)
+        if usual == words.SENSOR_NAMES:
+            has_value = any(words.stem_of(other) in words.VALUE_NAMES for other in self._unused() if other != name)
+            return key in ("sensor", "tag", "channel") and has_value and self._is_whole(name)
         is_code = self._is_whole(name) or Kind.TEXT in map(kind_of, sample)
         return key in words.NUMBERED_SITE_NAMES and is_code and self._groups_rows(name)
 
@@ -153,7 +156,7 @@ class _Search:
             return np.arange(len(self.moments))
         ticks = self.moments.view(np.int64)
         chosen = np.random.default_rng(0).choice(ticks, 200)
-        return np.flatnonzero(pd.Series(ticks).isin(chosen))[:_ROWS_JUDGED]
+        return np.flatnonzero(pd.Series(ticks, copy=False).isin(chosen))[:_ROWS_JUDGED]
 
     def _separate_repeats(self) -> None:
         """While many rows share a time, look for the column that tells them apart."""
@@ -186,7 +189,8 @@ class _Search:
                 raise self.account.refusal(
                     f"{counted(round(repeats * len(self.grid)), 'row')} share their time with another, and "
                     f"{quoted(numbered[0])} tells them apart. Give {option} {quoted(numbered[0])} if it names "
-                    "where they are from, or --site none --sensor none to keep the last row of each time."
+                    "where they are from; --time none to take all rows in order; or --site none --sensor none to keep "
+                    "the last row of each time."
                 )
             else:
                 return

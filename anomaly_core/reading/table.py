@@ -13,14 +13,15 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from anomaly_core.reading.account import Account, counted, listed, quoted
+from anomaly_core.reading.account import NO_ROWS, Account, counted, listed, quoted
 from anomaly_core.reading.grid import Column, Grid, Integers, blank_cells, encode, find_name, flags, is_text, trimmed
+from anomaly_core.reading.header import Kind, kind_of
 from anomaly_core.reading.labels import find_labels
 from anomaly_core.reading.numbers import NumberReader
 from anomaly_core.reading.options import ReadOptions
 from anomaly_core.reading.roles import Roles, find_roles
 from anomaly_core.reading.time_columns import find_times
-from anomaly_core.reading.vocabulary import NO_SENSOR_NAMES, key_of
+from anomaly_core.reading.vocabulary import NO_SENSOR_NAMES, SUMMARY_WORDS, is_time_name, key_of
 from anomaly_core.reading.zones import RowFacts, localise
 from anomaly_core.series import Flags, Floats
 
@@ -129,7 +130,7 @@ def _tidied(grid: Grid, account: Account) -> Grid:
         account.note(f"Skipped {counted(len(empty), 'empty column')} without a name.")
         grid = grid.without(empty)
     if not grid.columns or not len(grid):
-        raise account.refusal("it has no rows of data. Export the data again, or check --header.")
+        raise account.refusal(NO_ROWS)
     if grid.is_typed:
         return grid
     # Numbers are checked first: they are quicker, and leave few rows to look at in the other columns.
@@ -137,16 +138,27 @@ def _tidied(grid: Grid, account: Account) -> Grid:
     for column in sorted(grid.columns.values(), key=is_text):
         if blank.size:
             blank = blank[blank_cells(column if len(blank) == len(grid) else column.take(blank))]
-    if len(blank) == len(grid):
-        raise account.refusal("it has no rows of data. Export the data again, or check --header.")
     keep = np.ones(len(grid), bool)
-    for rows, what in ((blank, "empty row"), (_repeated_headers(grid, account), "repeated header")):
+    for rows, what in (
+        (blank, "empty row"),
+        (_repeated_headers(grid, account), "repeated header"),
+        (_summaries(grid), "summary row"),
+    ):
         if rows.size:
             account.warn(f"Dropped {counted(len(rows), what)} (first at {grid.place(rows[0])}).")
             keep[rows] = False
     if not keep.any():
-        raise account.refusal("it has no rows of data. Export the data again, or check --header.")
+        raise account.refusal(NO_ROWS)
     return grid if keep.all() else grid.keeping(keep)
+
+
+def _summaries(grid: Grid, most: int = 6) -> Integers:
+    """Rows such as "Total" at the foot of a first column that otherwise holds numbers or times."""
+    first = next(iter(grid.columns.values()))
+    start = max(0, len(grid) - most)
+    if not is_text(first) or kind_of(first[0].as_py() or "") not in (Kind.NUMBER, Kind.TIME):
+        return np.empty(0, np.int64)
+    return start + np.flatnonzero([key_of(cell or "") in SUMMARY_WORDS for cell in first[start:].to_pylist()])
 
 
 def _repeated_headers(grid: Grid, account: Account) -> Integers:
@@ -227,7 +239,11 @@ def _numbers(
     grid: Grid, names: Sequence[str], roles: Roles, options: ReadOptions, account: Account
 ) -> dict[str, Floats]:
     # An empty column stays, as the channel of a sensor that was down, unless its name is not a sensor's.
-    remarks = [name for name in names if key_of(name) in NO_SENSOR_NAMES and blank_cells(grid.columns[name]).all()]
+    remarks = [
+        name
+        for name in names
+        if (key_of(name) in NO_SENSOR_NAMES or is_time_name(name)) and blank_cells(grid.columns[name]).all()
+    ]
     wanted = [roles.value] if roles.value else [name for name in names if name not in remarks]
     numbers = NumberReader(grid, wanted, options, account).read(states_in=roles.value)
     if not numbers:
@@ -238,7 +254,7 @@ def _numbers(
         )
     if left_out := [name for name in names if name not in numbers and name not in remarks]:
         why = "beside the readings of a long table" if roles.value else "of text that is neither numbers nor states"
-        account.warn(f"Left out {counted(len(left_out), 'column')} {why}: {listed(left_out)}.")
+        account.warn(f"Left out {counted(len(left_out), 'column')} {why}: {listed(left_out)} (--site, --sensor).")
     return numbers
 
 

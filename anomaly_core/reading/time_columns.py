@@ -101,8 +101,10 @@ class _Search:
 
     def _rises(self, name: str) -> bool:
         numbers = times.as_numbers(self.grid.columns[name])
-        steps = np.diff(numbers[np.isfinite(numbers)])
-        return bool((steps > 0).any() and (steps < 0).sum() <= 0.1 * (steps > 0).sum())
+        numbers = numbers[np.isfinite(numbers)]
+        steps = np.diff(numbers)
+        falls = (steps < 0) & (numbers[1:] != 0)  # the count may start again for each site
+        return bool((steps > 0).any() and falls.sum() <= 0.1 * (steps > 0).sum())
 
     def _is_annual(self, name: str) -> bool:
         return bool((np.diff(times.as_numbers(self.grid.columns[name])) != 0).all())
@@ -134,6 +136,7 @@ class _Search:
         parts = {part: name for name in reversed(self.free) if (part := self._calendar_part(name))}
         clock = [parts[part] for part in ("hour", "minute", "second") if part in parts and "hour" in parts]
         if dated:
+            self._refuse_own_times(dated)
             variety = {name: len(set(self.sample(name))) for name in dated}
             finest = [name for name in dated if variety[name] >= 0.9 * max(variety.values())]
             best = max(finest, key=lambda name: (zone_in(name) == "UTC", is_time_name(name)))
@@ -158,6 +161,17 @@ class _Search:
             return named[:1] or self.free[:1]
         # A number that is named a time but neither dates nor orders the rows is a duration, and so a channel.
         return [name for name in named if not self._is_number(name) or self._rises(name)][:1]
+
+    def _refuse_own_times(self, dated: list[str]) -> None:
+        """Historians export a time column before each channel, and these need not agree."""
+        if len(dated) > 1 and dated == self.free[::2] and len(self.free) % 2 == 0:
+            first = self.sample(dated[0])
+            for name in dated[1:]:
+                if self.sample(name) != first and 2 * len(set(self.sample(name))) > len(set(first)):
+                    raise self.account.refusal(
+                        f"each channel has its own time column, and {quoted(name)} differs from {quoted(dated[0])}. "
+                        "Export it as time, sensor, value; or give --time to put all the channels on one of them."
+                    )
 
     def _is_time_of_day(self, name: str) -> bool:
         column = self.grid.columns[name]

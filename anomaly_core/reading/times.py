@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from collections.abc import Callable
+from operator import methodcaller
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ import pyarrow.compute as pc
 from anomaly_core.reading.account import Account
 from anomaly_core.reading.date_order import WrittenDays, read_days
 from anomaly_core.reading.grid import Column, Grid, encode, sample_of, trimmed
+from anomaly_core.reading.threads import in_threads
 from anomaly_core.reading.time_text import DAY_AND_REST, REORDERINGS, is_moment, parse_clock
 from anomaly_core.reading.zones import Clocks, Moments
 from anomaly_core.series import Floats
@@ -57,7 +59,8 @@ def _from_iso(column: Column, heading: str) -> Clocks | None:
     for kind in (pa.timestamp("us"), pa.timestamp("us", "UTC")):
         try:
             column[:10].cast(kind)  # a failing cast is slow, as it goes on to the end
-            clocks = from_timestamps(column.cast(kind), heading)
+            chunks = in_threads(methodcaller("cast", kind), column.chunks, len(column))
+            clocks = from_timestamps(pa.chunked_array(chunks, kind), heading)
         except pa.ArrowInvalid:
             continue
         # A zero date such as 0001-01-01 stands for no time at all.

@@ -23,8 +23,8 @@ NORMAL_WORDS = _words("normal ok good benign healthy nominal natural inlier none
 FAULT_WORDS = _words("anomaly anomalous abnormal attack fault faulty failure outlier bad yes y true t ja wahr")
 
 TIME_NAMES = _words(
-    "time timestamp datetime date dateandtime ts epoch unix mtu zeit zeitstempel zeitpunkt datum datumzeit datumuhrzeit "
-    "uhrzeit fecha fechahora horodatage horodate dateheure tijd 时间 日期"
+    "time timestamp datetime date dateandtime ts epoch unix mtu zeit zeitstempel zeitpunkt datum datumzeit "
+    "datumuhrzeit uhrzeit fecha fechahora horodatage horodate dateheure tijd 时间 日期"
 )
 ZONE_NAMES = _words("timezone tz tzname zeitzone utcoffset")
 CLOCK_NAMES = _words("time zeit uhrzeit ora hora heure tijd")
@@ -53,16 +53,8 @@ SITE_NAMES = (
 )
 NUMBERED_SITE_NAMES = ("building", "station", "plant")  # the others, over numbers, are readings: an area, a meter
 SENSOR_NAMES = (
-    "sensor",
-    "tag",
-    "channel",
-    "variable",
-    "metric",
-    "parameter",
-    "signal",
-    "measurement",
-    "point",
-    "field",
+    *("sensor", "tag", "channel", "variable", "metric", "parameter", "signal", "field", "measurement", "point"),
+    *("entity", "series", "topic", "item", "name"),
 )
 _KEY_SUFFIXES = ("", "id", "name", "no", "nr", "num", "number", "code", "key")
 VALUE_NAMES = _words("value val reading measurement wert messwert valeur valor")
@@ -74,6 +66,7 @@ LABEL_NAMES = _words(
 # These also name signals, so they count only where the cells are two-valued.
 LOOSE_LABEL_NAMES = _words("class target fault isfault faulty faultlabel failure")
 LABEL_COMPANIONS = _words("changepoint ischangepoint attackcat attacktype anomalytype faulttype")
+SUMMARY_WORDS = _words("total totals sum summe gesamt average avg mean min minimum max maximum")
 ROW_NUMBER_NAMES = _words(
     "index idx row rownumber rowno record recno recordnumber no nr n seq sequence sample step scan"
 )

@@ -90,7 +90,7 @@ def localise(clocks: Clocks, timezone: str | None, rows: RowFacts, grid: Grid, a
         account.note(f"The zone {listed(sorted(written - known))} is unknown or not unique, and ignored (--timezone).")
     if not known and not timezone:
         account.note("The times are kept as written, without a zone (--timezone).")
-        return pd.DatetimeIndex(clocks.moments)
+        return pd.DatetimeIndex(clocks.moments, copy=False)
 
     named = sorted({zone for name in known if (zone := _zone_named(name))})
     only = named[0] if len(named) == 1 else None
@@ -127,7 +127,7 @@ def _meaning(name: str, known: set[str]) -> int | str | None:
 
 
 def _index(utc: Moments, zone: dt.tzinfo) -> pd.DatetimeIndex:
-    return pd.DatetimeIndex(utc).tz_localize("UTC").tz_convert(zone)
+    return pd.DatetimeIndex(utc, copy=False).tz_localize("UTC").tz_convert(zone)
 
 
 def _is_zone(name: str) -> bool:

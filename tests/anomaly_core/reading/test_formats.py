@@ -87,7 +87,7 @@ def test_an_encoding_can_be_told(see, refusal):
         b"% x\n@RELATION r\n@attribute time date\n@attribute 'flow' real\n@data\n"
         b"'2024-03-13',1.5\n% y\n2024-03-14, 2.5\n",
     ],
-    ids=range(15),
+    ids=lambda value: value[:20] if isinstance(value, str) else "file",
 )
 def test_the_format_is_told_from_the_bytes(see, content):
     seen = see(content, name="plant.txt")
@@ -124,6 +124,7 @@ def test_arff_class_missing_and_sparse_rows(see):
         (b"", "empty"),
         (b" \n\n", "empty"),
         (b"time,flow\n", "no rows"),
+        (b",\n", "no rows"),
         (b"Dear all,\nplease find the data attached\n", "no column holds readings"),
         (np.random.default_rng(0).bytes(5000), "neither text nor"),
         (gzip.compress(CSV)[:-12], "cut short"),
@@ -137,7 +138,7 @@ def test_arff_class_missing_and_sparse_rows(see):
         (",".join(["1"] * 20_001), "limit is 20,000"),
         (workbook(["XFD1048576"], Data=ROWS), "limit of 100,000,000 cells"),
     ],
-    ids=range(15),
+    ids=lambda value: value[:20] if isinstance(value, str) else "file",
 )
 def test_unusable_files_are_refused_by_name(refusal, content, cause):
     message = refusal(content)

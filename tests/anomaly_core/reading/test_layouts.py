@@ -30,6 +30,8 @@ TWINS = {
     "title": "Pump report, north hall\n\n" + CLEAN,
     "padded title": "Pump report,,\nExported,2024-03-14 08:00,\n,,\n" + CLEAN,
     "long preamble": "".join(f"Setting {n},{n}\n" for n in range(12)) + CLEAN,
+    "dates in the preamble": "Meter,12345\nFrom,2024-03-13\nTo,2024-03-14\n\n" + CLEAN,
+    "title as wide as the table": "Pump report,North hall,Draft\n" + CLEAN.replace("time", "stamp"),
     "date as title": "2024-03-14\n" + CLEAN,
     "comments": "# logger 7\n# firmware 1.2\n# " + CLEAN,
     "units": HEAD + ",m3/h,cm\n" + BODY,
@@ -74,6 +76,11 @@ def test_no_header(see, refusal):
         ("  1.5   -2e-1\n 12.5    3e+0\n", {"column_1": [1.5, 12.5], "column_2": [-0.2, 3]}),
         ("0,1,2\n.5,1,7\n.6,1,8\n", {"0": [0.5, 0.6], "1": [1, 1], "2": [7, 8]}),
         ("0,1,Label\n.5,1,0\n.6,1,1\n", {"0": [0.5, 0.6], "1": [1, 1]}),
+        ("flow\n1.5\nERR\n3\n", {"flow": [1.5, None, 3]}),
+        ("flow\nERR\n1.5\n3\n", {"flow": [None, 1.5, 3]}),
+        ("y\n1.5\n2\n", {"y": [1.5, 2]}),
+        ("a,b\n1,2\n3,4\nTotal,6\n", {"a": [1, 3], "b": [2, 4]}),
+        ("time;a\n2024-03-13;1;2\n2024-03-14;3;4\n", {"a": [1, 3], "column_3": [2, 4]}),
         ("x,y\n1,2\n3,4\n", {"x": [1, 3], "y": [2, 4]}),
         ("time,101,102\n2024-03-13,1,2\n", {"101": [1], "102": [2]}),
         (",101,102\n2024-03-13,1,2\n2024-03-14,3,4\n", {"101": [1, 3], "102": [2, 4]}),
@@ -105,6 +112,7 @@ def test_an_empty_cell_of_fixed_width_keeps_its_place(see):
 
 def test_commas_as_both_separator_and_decimal_mark_are_refused(refusal):
     assert "decimal mark" in refusal(CLEAN.replace(".", ","))
+    assert "thousands" in refusal(CLEAN.replace(".5", ",234.5"))
 
 
 def test_damaged_lines_are_counted_and_placed(see):

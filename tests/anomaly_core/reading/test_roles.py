@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from anomaly_core.reading import limits, roles
+from anomaly_core.reading import assembly, limits, roles, threads
 
 DAYS = [f"2024-03-{day}" for day in range(13, 19)]
 
@@ -180,3 +180,24 @@ def test_rows_that_lost_their_seconds_are_spread_over_their_minute(see):
     assert seen.times == list(map(str, pd.date_range("2024-03-13 10:00", periods=12, freq="20s")))
     assert "8 rows were spread" in seen.warnings
     assert see(lines("time,flow", *sorted(rows[::3] * 2))).values == {"flow": [0.5, 3.5, 6.5, 9.5]}
+
+
+@pytest.mark.parametrize("sites", [1, 7])
+def test_blocks_and_threads_give_what_grouping_gives(see, monkeypatch, sites):
+    monkeypatch.setattr(threads, "FEWEST_ROWS", 0)
+    monkeypatch.setattr(assembly, "_CELLS_IN_CACHE", 1)
+    random, rows = np.random.default_rng(0), 20_000
+    frame = pd.DataFrame(
+        {"time": pd.date_range("2024", periods=rows, freq="s"), "site": random.integers(sites, size=rows)}
+    )
+    frame[["a", "b"]] = random.normal(size=(rows, 2))
+    seen = see(frame.to_csv(index=False))
+    for site, group in frame.groupby("site"):
+        assert seen.of(str(site)) == group[["a", "b"]].to_dict("list")
+        np.testing.assert_array_equal(seen.sites[str(site)].timestamps, group["time"])
+
+
+@pytest.mark.parametrize(("name", "sensors"), [("name", "pq"), ("entity_id", "pq"), ("_field", "pq"), ("sensor", "12")])
+def test_sensors_that_never_share_a_time_are_still_told_apart(see, name, sensors):
+    seen = see(lines(f"time,{name},value", *(f"{day},{sensors[n % 2]},{n}" for n, day in enumerate(DAYS[:4]))))
+    assert seen.values == {sensors[0]: [0, None, 2, None], sensors[1]: [None, 1, None, 3]}

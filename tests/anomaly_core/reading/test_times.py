@@ -254,3 +254,13 @@ def test_an_abbreviation_with_two_meanings_needs_the_option(see):
 
 def test_years(see):
     assert see(table(2022, 2023, name="Year")).times == ["2022-01-01 00:00:00", "2023-01-01 00:00:00"]
+
+
+def test_channels_with_times_of_their_own_are_not_put_on_the_first(see, refusal):
+    text = "t1,a,t2,b\n2024-03-13 00:00,1,2024-03-13 00:05,7\n2024-03-13 01:00,2,2024-03-13 01:05,8\n"
+    assert "its own time column" in refusal(text)
+    assert see(text, time="t1").values == see(text.replace(":05", ":00")).values == {"a": [1, 2], "b": [7, 8]}
+
+
+def test_row_numbers_that_start_again_for_each_site(see):
+    assert see("site,timestamp,a\nx,0,1\nx,1,2\ny,0,3\ny,1,4\n").of("y") == {"a": [3, 4]}
