@@ -9,6 +9,7 @@ from typing import Any
 import dagster as dg
 
 from anomaly_core.files import remove, write_text
+from pipelines.event_log import keeping_connections
 from pipelines.home import HOME_VARIABLE, Home
 from pipelines.runs import live_runs
 from pipelines.shipped import shipped
@@ -61,10 +62,11 @@ def run_job(
     run_config: Mapping[str, Any] | None = None,
 ) -> dg.ExecuteInProcessResult:
     """Run in this process, without Dagster's log on the console. An asset's own error is raised as it was."""
-    return job.execute_in_process(
-        run_config=_QUIET | dict(run_config or {}),
-        instance=instance,
-        tags=tags,
-        partition_key=partition_key,
-        asset_selection=asset_selection,
-    )
+    with keeping_connections():
+        return job.execute_in_process(
+            run_config=_QUIET | dict(run_config or {}),
+            instance=instance,
+            tags=tags,
+            partition_key=partition_key,
+            asset_selection=asset_selection,
+        )

@@ -7,7 +7,7 @@ import sys
 import typer
 
 from anomaly_core.errors import InputError
-from pipelines.cli import bench, detect, monitoring, queries, reading, retraining, ui
+from pipelines.cli import bench, datasets, detect, monitoring, queries, reading, retraining, ui
 from pipelines.cli.console import note
 
 app = typer.Typer(
@@ -32,6 +32,7 @@ for command in (
     retraining.rollback,
 ):
     app.command()(command)
+app.add_typer(datasets.datasets, name="datasets")
 
 
 def main() -> None:

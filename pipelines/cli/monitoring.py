@@ -114,7 +114,7 @@ def _take_in(home: Home) -> list[str]:
 
     quietest = min((one.quiet_for for one in inbox.arrivals(home, inbox.Seen.load(home))), default=float("inf"))
     if (wait := home.settings.services.settle_seconds - quietest) > 0:
-        note(f"Waiting {wait:.0f} s to be sure that the newest file has been copied whole.")
+        note("Waiting a moment, in case the newest file is still being copied.")
         time.sleep(wait)
     receipts = {row["receipt"]: row for row in intake.take_in(home)}.values()
     for row in receipts:

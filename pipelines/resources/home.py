@@ -6,6 +6,7 @@ from typing import Self
 
 import dagster as dg
 
+from pipelines.event_log import keeping_connections
 from pipelines.home import Home, open_home
 from pipelines.runs import marked_alive
 
@@ -23,5 +24,5 @@ class HomeResource(dg.ConfigurableResource):
         if context.run is None:
             yield self
         else:
-            with marked_alive(self.open(), context.run.run_id):
+            with marked_alive(self.open(), context.run.run_id), keeping_connections():
                 yield self
