@@ -134,8 +134,8 @@ def _write_results(found: Detection, out: Path, title: str) -> None:
 
 
 def _print_events(found: Detection) -> None:
+    from anomaly_core.reading.account import counted
     from pipelines.report.axes import number_text, period_text
-    from pipelines.report.page import counted
 
     events, several_sites = found.events, len(found.sites) > 1
     scope = counted(len(found.scores), "row") + (f" at {len(found.sites):,} sites" if several_sites else "")

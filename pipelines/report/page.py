@@ -7,6 +7,7 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from anomaly_core.files import write_text
+from anomaly_core.reading.account import counted
 
 # Control characters, overrides of the writing direction, and the lone surrogates of undecodable file names.
 _UNSHOWABLE = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
@@ -16,10 +17,6 @@ def write_page(path: Path, template: str, **context: object) -> None:
     """Write `templates/<template>` atomically. All text in `context` is escaped."""
     page = _environment().get_template(template).render(**context)
     write_text(path, _UNSHOWABLE.sub("\N{REPLACEMENT CHARACTER}", page))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 @cache
