@@ -1,6 +1,6 @@
 """Figures from labels, scores and alarms. Nothing is point-adjusted, and a figure that is undefined is None."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -10,6 +10,12 @@ from anomaly_core.series import Flags, Floats
 Figures = dict[str, float | None]
 
 VUS_WINDOW = 100
+_COMBINED_BY: dict[str, Callable] = {
+    "fit_seconds": sum,
+    "tune_seconds": sum,
+    "score_seconds": sum,
+    "peak_memory_mb": max,
+}
 
 
 def measure(labels: Flags, scores: Floats, alarms: Flags, *, ordered: bool = True) -> Figures:
@@ -47,11 +53,10 @@ def oracle_f1(labels: Flags, scores: Floats) -> float | None:
 
 def over_cases(cases: Sequence[Figures]) -> Figures:
     """Each figure's mean over the cases where it is defined; times are summed, and memory is the largest."""
-    combine = {"fit_seconds": sum, "tune_seconds": sum, "score_seconds": sum, "peak_memory_mb": max}
     combined: Figures = {}
     for metric in cases[0]:
         defined = [value for case in cases if (value := case[metric]) is not None]
-        combined[metric] = float(combine.get(metric, np.mean)(defined)) if defined else None
+        combined[metric] = float(_COMBINED_BY.get(metric, np.mean)(defined)) if defined else None
     return combined
 
 

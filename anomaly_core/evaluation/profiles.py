@@ -14,6 +14,7 @@ class Profile:
     seeds: int
     tuning_trials: int
     cases: int = unlimited
+    injected_cases: int = unlimited  # there are many injected variants, and each case gets the same kinds of fault
     total_rows: int = unlimited  # no further case is taken once this many rows are in
     train_rows: int = unlimited
     test_rows: int = unlimited
@@ -30,7 +31,14 @@ PROFILES = {
     for profile in (
         Profile("quick", seeds=2, tuning_trials=2, cases=2, train_rows=1500, test_rows=8000, cells=60_000),
         Profile(
-            "standard", seeds=3, tuning_trials=10, total_rows=80_000, train_rows=10_000, test_rows=30_000, cells=10**6
+            "standard",
+            seeds=3,
+            tuning_trials=10,
+            injected_cases=6,
+            total_rows=80_000,
+            train_rows=10_000,
+            test_rows=30_000,
+            cells=10**6,
         ),
         Profile("paper", seeds=3, tuning_trials=50),
     )

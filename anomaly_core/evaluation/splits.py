@@ -12,7 +12,7 @@ from anomaly_core.errors import InputError
 from anomaly_core.evaluation.profiles import Profile
 from anomaly_core.evaluation.variants import ORIGINAL, inject_variant
 from anomaly_core.injection.placement import Fault, known_faults
-from anomaly_core.series import Series
+from anomaly_core.series import Flags, Series
 
 TRAIN_SHARE = 0.4  # where the publisher gives no split
 FEWEST_ROWS = 30
@@ -53,10 +53,11 @@ def select(cases: Sequence[Case], variant: str, profile: Profile) -> Selection:
         cases = [case for case in cases if case.series.labels is not None]
         if not cases:
             raise InputError("The data has no labels. Use a variant with injected faults, such as field.")
+    most_cases = profile.cases if variant == ORIGINAL else min(profile.cases, profile.injected_cases)
     splits: list[Split] = []
     taken: list[Case] = []
     for case in cases:
-        if len(splits) >= profile.cases or sum(len(split.series) for split in splits) >= profile.total_rows:
+        if len(splits) >= most_cases or sum(len(split.series) for split in splits) >= profile.total_rows:
             break
         split = _capped(case, profile)
         if _is_long_enough(split):
@@ -105,8 +106,8 @@ def _shuffled(series: Series, cut: int) -> Series:
     return replace(series, values=series.values[order], labels=None if series.labels is None else series.labels[order])
 
 
-def _has_readings(series: Series) -> np.ndarray:
-    return ~np.isnan(series.values).all(axis=1)
+def _has_readings(series: Series) -> Flags:
+    return np.asarray(~np.isnan(series.values).all(axis=1))
 
 
 def _is_long_enough(split: Split) -> bool:

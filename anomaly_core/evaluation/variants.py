@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -61,5 +61,9 @@ def _inject(variant: str, series: Series, seed: int, start_row: int) -> Injected
     if variant.startswith("drift_"):
         drifted, _ = apply_concept_drift(series, variant.removeprefix("drift_"), seed, start_row)
         return inject_field_faults(drifted, seed, start_row)
-    injectors = {"field": inject_field_faults, "local_noise": inject_local_noise, "offsets": inject_offsets}
+    injectors: dict[str, Callable[[Series, int, int], Injected]] = {
+        "field": inject_field_faults,
+        "local_noise": inject_local_noise,
+        "offsets": inject_offsets,
+    }
     return injectors[variant](series, seed, start_row)

@@ -90,6 +90,8 @@ def test_a_profile_keeps_the_rows_nearest_the_split_and_records_its_cap():
     assert selection.splits[0].train.timestamps.equals(cases[0].series.timestamps[3500:5000])
     assert selection.splits[0].test.timestamps.equals(cases[0].series.timestamps[5000:13_000])
     assert select(cases, "original", PROFILES["paper"]).cap is None
+    small = [Case(series())] * 10
+    assert [select(small, kind, PROFILES["standard"]).cap for kind in ("original", "field")] == [None, "6 of 10 series"]
 
 
 def test_rows_without_a_time_order_are_shuffled_within_each_side():

@@ -1,5 +1,7 @@
 import subprocess
 import sys
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from threading import Thread
 
 import pytest
 
@@ -61,6 +63,23 @@ def test_a_wrong_choice_gets_one_message(plantwatch, tmp_path, arguments, messag
     done = plantwatch("bench", *arguments.split(), cwd=tmp_path, exit_code=2)
     assert message in done.stderr
     assert len(done.stderr.splitlines()) == 1
+
+
+def test_a_failing_mlflow_server_gets_one_message(plantwatch, home, meters, use_as_own):
+    class Failing(BaseHTTPRequestHandler):
+        def do_GET(self):
+            self.send_error(503)
+
+    use_as_own(meters)
+    with HTTPServer(("127.0.0.1", 0), Failing) as server:
+        Thread(target=server.serve_forever, daemon=True).start()
+        home.settings_file.write_text(f'[services]\nmlflow_tracking_uri = "http://127.0.0.1:{server.server_port}"\n')
+        try:
+            done = plantwatch("bench", "--home", home.root, "--dataset", "own", "--method", "ecod", exit_code=1)
+        finally:
+            server.shutdown()
+    _, message = done.stderr.splitlines()
+    assert message.startswith("error: MLflow")
 
 
 @pytest.mark.servers
