@@ -195,7 +195,8 @@ class NumberReader:
             return "."
         # 987 beside 1.234 speaks for thousands, and the separator for a decimal mark.
         has_hundreds = pc.any(pc.match_substring_regex(text.cells, r"^-?\d{3}$")).as_py()
-        if not has_hundreds and (written == "." or separator == ";"):
+        is_decimal = not self._looks_continental() if written == "." else separator == ";"
+        if is_decimal and not has_hundreds:
             self._account.note(
                 f"In {quoted(name)}, the {_MARK_NAMES[written]} of {example} is taken as decimal (--decimal)."
             )
@@ -205,6 +206,11 @@ class NumberReader:
             f"or {example.replace(',', '.')}, and no other number tells which. Give --decimal . or --decimal ,",
             self._grid.place(doubtful[0]),
         )
+
+    def _looks_continental(self) -> bool:
+        """Semicolons and dates with dots go with a decimal comma, so a point there may well part thousands."""
+        firsts = (column[0].as_py() or "" for column in self._grid.columns.values() if is_text(column))
+        return self._grid.separator == ";" and any(re.match(r"\s*\d\d?\.\d\d?\.\d\d", cell) for cell in firsts)
 
     def _without_sentinels(self, found: dict[str, Floats]) -> dict[str, Floats]:
         declared = [number for number in map(_number_in, self._declared_words) if number is not None]

@@ -142,7 +142,7 @@ def _tidied(grid: Grid, account: Account) -> Grid:
     for rows, what in (
         (blank, "empty row"),
         (_repeated_headers(grid, account), "repeated header"),
-        (_summaries(grid), "summary row"),
+        (_summaries(grid), "footer row"),
     ):
         if rows.size:
             account.warn(f"Dropped {counted(len(rows), what)} (first at {grid.place(rows[0])}).")
@@ -153,12 +153,15 @@ def _tidied(grid: Grid, account: Account) -> Grid:
 
 
 def _summaries(grid: Grid, most: int = 6) -> Integers:
-    """Rows such as "Total" at the foot of a first column that otherwise holds numbers or times."""
+    """Totals, and lone remarks, at the foot of a first column that otherwise holds numbers or times."""
     first = next(iter(grid.columns.values()))
     start = max(0, len(grid) - most)
     if not is_text(first) or kind_of(first[0].as_py() or "") not in (Kind.NUMBER, Kind.TIME):
         return np.empty(0, np.int64)
-    return start + np.flatnonzero([key_of(cell or "") in SUMMARY_WORDS for cell in first[start:].to_pylist()])
+    cells = trimmed(first[start:]).to_pylist()
+    others = [blank_cells(column[start:]) for column in list(grid.columns.values())[1:]]
+    is_remark = np.all([*others, [bool(others) and kind_of(cell) == Kind.TEXT for cell in cells]], axis=0)
+    return start + np.flatnonzero(is_remark | [key_of(cell) in SUMMARY_WORDS for cell in cells])
 
 
 def _repeated_headers(grid: Grid, account: Account) -> Integers:

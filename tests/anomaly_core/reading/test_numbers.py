@@ -97,3 +97,9 @@ def test_a_likely_counter_is_pointed_out_and_auto_takes_only_those(see):
     assert see(column(*range(50)), counters="auto").values == {"flow": [None] + [1] * 49}
     waves = [10 + row % 4 for row in range(50)]
     assert see(column(*waves), counters="auto").values == {"flow": waves}
+
+
+def test_a_point_is_not_taken_for_decimal_where_the_dates_speak_against_it(see, refusal):
+    text = "Zeit;Last\n25.10.2015 00:00;5.686\n"
+    assert "may be 5686 or 5.686" in refusal(text)
+    assert see(text + "25.10.2015 01:00;0.943\n").values == {"Last": [5.686, 0.943]}

@@ -50,7 +50,7 @@ def test_plain_files_agree_with_pandas(real_data, pattern, separator, time, othe
     files = sorted(real_data.glob(pattern))
     assert files
     for file in files:
-        frame = pd.read_csv(file, sep=separator, float_precision="round_trip").drop(columns=others, errors="ignore")
+        frame = pd.read_csv(file, sep=separator).drop(columns=others, errors="ignore")
         frame = frame.groupby(time).last() if time else frame
         (series,) = read(file).series
         assert series.channels == tuple(frame.columns), file
