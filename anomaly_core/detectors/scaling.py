@@ -32,10 +32,11 @@ class Scaler:
             if not len(present):
                 continue  # scale 0: nothing is known of this channel, so it is ignored
             offset[column] = present.mean() if kind == "standard" else present.min()
-            if np.ptp(present) == 0:
+            if (extent := np.ptp(present)) == 0:
                 scale[column] = abs(present[0]) or 1.0
             else:
-                scale[column] = present.std() if kind == "standard" else np.ptp(present)
+                # Squares of the raw readings could overflow or vanish.
+                scale[column] = extent * ((present / extent).std() if kind == "standard" else 1)
             typical[column] = (np.median(present) - offset[column]) / scale[column]
         return cls(kind, offset, scale, typical)
 

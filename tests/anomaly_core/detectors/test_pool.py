@@ -97,6 +97,12 @@ def test_scaling_copes_with_flat_empty_and_huge_channels():
     assert scaler(np.array([[5.0, 10, 7], [1e38, 5, 7]])).tolist() == [[0.5, 1, 0], [1e6, 0, 0]]
 
 
+@pytest.mark.parametrize("unit", [1e-200, 1, 1e300])
+def test_standard_scaling_is_the_same_in_any_unit(unit):
+    values = np.array([[1.0], [3.0]]) * unit
+    np.testing.assert_allclose(Scaler.fit(values, "standard")(values), [[-1], [1]])
+
+
 def test_training_stops_early_and_keeps_the_best_epoch():
     import torch
 
