@@ -10,6 +10,7 @@
 [[1204.5], [nan]]
 """
 
+import os
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -59,6 +60,6 @@ def read_table(source: Source, options: ReadOptions = _GUESS_ALL, *, name: str |
         return build_table(read_frame(pd.DataFrame(source), account), options, account)
     if not isinstance(source, str | PathLike):
         raise InputError(f"a {type(source).__name__} cannot be read. Give a path or a pandas DataFrame.")
-    path = Path(source).expanduser()
+    path = Path(os.path.expanduser(source))  # noqa: PTH111 - pathlib's raises on a file named like ~draft.csv
     account = Account(name or path.name or str(path))
     return build_table(open_grid(path, options, account), options, account)

@@ -160,7 +160,7 @@ def _summaries(grid: Grid, most: int = 6) -> Integers:
         return np.empty(0, np.int64)
     cells = trimmed(first[start:]).to_pylist()
     others = [blank_cells(column[start:]) for column in list(grid.columns.values())[1:]]
-    is_remark = np.all([*others, [bool(others) and kind_of(cell) == Kind.TEXT for cell in cells]], axis=0)
+    is_remark = np.all(others, axis=0) & [bool(others) and kind_of(cell) == Kind.TEXT for cell in cells]
     return start + np.flatnonzero(is_remark | [key_of(cell) in SUMMARY_WORDS for cell in cells])
 
 
@@ -195,7 +195,7 @@ def _categories(grid: Grid, name: str) -> pd.Categorical:
 
 
 def _sites(grid: Grid, roles: Roles, account: Account) -> pd.Categorical:
-    file_name = PurePath(account.name).name
+    file_name = PurePath(account.name).name.encode(errors="backslashreplace").decode()  # it need not be UTF-8
     default = (_SUFFIXES.sub("", file_name) if _SUFFIXES.search(file_name) else PurePath(file_name).stem) or "data"
     if not roles.site:
         account.note(f"No column names a site, so all rows are of {quoted(default)} (--site).")

@@ -28,7 +28,11 @@ _JOINED_INTERVAL = r"^(.*[ T]\d{1,2}:\d\d)-(\d{1,2}:\d\d)$"
 
 def from_timestamps(column: Column, heading: str) -> Clocks:
     zone = pd.DatetimeTZDtype(tz=column.type.tz).tz if column.type.tz else None
-    return Clocks(_in_microseconds(column.cast(pa.timestamp(column.type.unit)).to_numpy()), zone, heading)
+    moments = _in_microseconds(column.cast(pa.timestamp(column.type.unit)).to_numpy())
+    # Databases write 0001-01-01 or 9999-12-31 for no time at all.
+    earliest, latest = np.array(["1701", "2250"], moments.dtype).view(np.int64)
+    unreal = (moments.view(np.int64) < earliest) | (moments.view(np.int64) >= latest)
+    return Clocks(np.where(unreal, np.datetime64("NaT"), moments) if unreal.any() else moments, zone, heading)
 
 
 def from_pattern(column: Column, pattern: str, heading: str, account: Account) -> Clocks:
@@ -63,14 +67,7 @@ def _from_iso(column: Column, heading: str) -> Clocks | None:
             clocks = from_timestamps(pa.chunked_array(chunks, kind), heading)
         except pa.ArrowInvalid:
             continue
-        # A zero date such as 0001-01-01 stands for no time at all.
-        known = (
-            clocks.moments[~np.isnat(clocks.moments)].view(np.int64)
-            if column.null_count
-            else clocks.moments.view(np.int64)
-        )
-        bounds = np.array(["1701", "2250"], "M8[us]").view(np.int64)
-        return clocks if known.size and bounds[0] <= known.min() and known.max() < bounds[1] else None
+        return clocks
     return None
 
 

@@ -235,3 +235,14 @@ def test_the_cleaned_table_keeps_order_repeats_and_text(tmp_path):
 def test_a_bad_option_is_refused_by_its_flag(options):
     with pytest.raises(InputError, match="--" + next(iter(options)).replace("_", "-")):
         ReadOptions(**options)
+
+
+def test_a_placeholder_date_is_no_time(see):
+    frame = pd.DataFrame({"time": np.array([DAYS[0], "9999-12-31", DAYS[1]], "M8[us]"), "flow": [1.5, 0, 2.5]})
+    assert (see(frame).times, see(frame).values) == (DAYS, FLOW)
+
+
+def test_awkward_file_names():
+    assert read(pd.DataFrame(FLOW), name="k\udcf6ln.csv").series[0].site == "k\\udcf6ln"
+    with pytest.raises(InputError, match="no file at"):
+        read("~draft-of-nobody.csv")
