@@ -116,7 +116,7 @@ class Tracker:
                 return str(found.experiment_id)
             # A server keeps artifacts itself; a bare database would put them in the working folder.
             location = None if self.is_server else (self._home.mlflow / "artifacts" / name).as_uri()
-            return str(client.create_experiment(name, location))
+            return str(client.create_experiment(name, location, {"mlflow.experimentKind": "custom_model_development"}))
 
     def run_url(self, experiment_id: str, run_id: str) -> str:
         return f"{self._ui_address()}/#/experiments/{experiment_id}/runs/{run_id}"
