@@ -47,6 +47,10 @@ class Series:
     def has_clock(self) -> bool:
         return isinstance(self.timestamps, pd.DatetimeIndex)
 
+    @property
+    def channels_with_readings(self) -> list[str]:
+        return [name for name, column in zip(self.channels, self.values.T, strict=True) if not np.isnan(column).all()]
+
     def without_labels(self) -> Series:
         return replace(self, labels=None)
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy.ndimage import label
 
 from anomaly_core.injection import inject_field_faults
 from anomaly_core.model import Model
@@ -45,10 +46,13 @@ def leaving_out(series: Series, incidents: Flags) -> Series:
 def hold_trial(champion: Model, challenger: Model, series: Series, start: int, unsure: Flags, budget: float) -> Verdict:
     """Compare two models on the rows from `start`, which neither was trained on; earlier rows are only context.
 
-    Known faults there decide; without any, injected ones do. `unsure` rows, such as incidents that nobody has
-    reviewed, count neither as faults nor as normal.
+    Known faults there decide; without any, injected ones do. `unsure` rows are the champion's incidents that
+    nobody has reviewed. One that the challenger raises too counts neither as a fault nor as normal; were the others
+    excused as well, the champion could never have a false alarm.
     """
     known = np.zeros(len(series), bool) if series.labels is None else series.labels
+    spans, _ = label(unsure)
+    unsure = unsure & np.isin(spans, spans[challenger.score(series).alarm])
     judged = (np.arange(len(series)) >= start) & (known | ~unsure)
     if (known & judged).any():
         basis, exams = "labels", [series]

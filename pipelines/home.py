@@ -23,6 +23,16 @@ HOME_VARIABLE = "PLANTWATCH_HOME"
 DEFAULT_HOME = "plantwatch-home"
 
 
+class DamagedFile(Exception):
+    """A file in a home cannot be read. The one argument names it."""
+
+    def __str__(self) -> str:
+        return (
+            f"{self.args[0]} is damaged. Restore it from a copy; or, if it holds a month of readings or scores, "
+            "recompute that month with `plantwatch run --from DAY --to DAY`."
+        )
+
+
 @dataclass(frozen=True)
 class Home:
     root: Path

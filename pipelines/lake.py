@@ -10,6 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from anomaly_core.files import replacing
+from pipelines.home import DamagedFile
 
 Record = dict[str, Any]
 
@@ -27,8 +28,11 @@ def write_table(path: Path, table: pd.DataFrame | pa.Table) -> None:
 
 
 def read_arrow(path: Path) -> pa.Table:
-    with pq.ParquetFile(path) as file:
-        return file.read(use_threads=False)
+    try:
+        with pq.ParquetFile(path) as file:
+            return file.read(use_threads=False)
+    except pa.ArrowInvalid:
+        raise DamagedFile(path) from None
 
 
 def read_table(path: Path) -> pd.DataFrame:

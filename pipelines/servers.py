@@ -101,7 +101,7 @@ def serving(home: Home, dagster_port: int | None, mlflow_port: int | None) -> It
         settings = {HOME_VARIABLE: str(home.root), "DAGSTER_HOME": str(home.dagster), PORT_VARIABLE: str(mlflow_port)}
         arguments = ["dev", "--workspace", str(shipped("workspace.yaml"))]
         dagster = stack.enter_context(_started(home, "Dagster", arguments, dagster_port, settings))
-        running, mlflow_address = [dagster], tracker.store
+        running, mlflow_address = [dagster], tracker.address
         if not tracker.is_server:
             running.append(stack.enter_context(_mlflow(home, tracker, mlflow_port)))
             mlflow_address = running[-1].address

@@ -4,19 +4,17 @@ from __future__ import annotations
 
 import dataclasses
 import difflib
+import json
 import tomllib
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
 
 from anomaly_core.detectors.registry import METHODS
 from anomaly_core.errors import InputError
 from pipelines.benchmark.settings import BenchmarkSettings
-
-if TYPE_CHECKING:
-    from anomaly_core.reading import ReadOptions
 
 Cadence = Literal["daily", "weekly", "monthly", "never"]
 
@@ -27,12 +25,12 @@ class _Table(BaseModel):
 
 class SiteSettings(_Table):
     method: str = "auto"
-    budget: float = Field(0.01, gt=0, lt=0.5)
-    warmup_days: int = Field(28, ge=1)
+    budget: float = Field(default=0.01, gt=0, lt=0.5)
+    warmup_days: int = Field(default=28, ge=1)
     retrain: Cadence = "weekly"
-    training_days: int = Field(84, ge=1)
-    trial_days: int = Field(7, ge=1)
-    silent_hours: float = Field(48, ge=1 / 60, le=100_000)
+    training_days: int = Field(default=84, ge=1)
+    trial_days: int = Field(default=7, ge=1)
+    silent_hours: float = Field(default=48, ge=1 / 60, le=100_000)
 
     @field_validator("method")
     @classmethod
@@ -43,7 +41,7 @@ class SiteSettings(_Table):
 
 
 class Services(_Table):
-    settle_seconds: float = Field(5, ge=0, le=86_400)
+    settle_seconds: float = Field(default=5, ge=0, le=86_400)
     webhook: str | None = None
     mlflow_tracking_uri: str | None = None
     dask_scheduler: str | None = None
@@ -61,13 +59,13 @@ class Settings(_Table):
     sites: dict[str, SiteSettings] = {}
     files: dict[str, dict[str, Any]] = {}
     services: Services = Services()
-    benchmark: BenchmarkSettings = Field(BenchmarkSettings(), strict=False)
+    benchmark: BenchmarkSettings = Field(default=BenchmarkSettings(), strict=False)
 
     @field_validator("files")
     @classmethod
     def _known_to_the_reader(cls, files: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
-        for options in files.values():
-            read_options(options)
+        for pattern, options in files.items():
+            _check_read_options(pattern, options)
         return files
 
     def for_site(self, site: str) -> SiteSettings:
@@ -84,13 +82,16 @@ class Settings(_Table):
         return {option: value for options in matching for option, value in options.items()}
 
 
-def read_options(options: dict[str, Any]) -> ReadOptions:
-    from anomaly_core.reading import ReadOptions
+def _check_read_options(pattern: str, options: dict[str, Any]) -> None:
+    from anomaly_core.reading.options import ReadOptions
 
     known = [field.name for field in dataclasses.fields(ReadOptions)]
     for option in options.keys() - known:
-        raise ValueError(f"there is no option {option!r}; choose from {', '.join(known)}")
-    return TypeAdapter(ReadOptions).validate_python(options)
+        raise ValueError(f"under {pattern!r}, there is no option {option!r}; choose from {', '.join(known)}")
+    try:
+        ReadOptions(**json.loads(json.dumps(options)))
+    except (InputError, TypeError) as error:
+        raise ValueError(f"under {pattern!r}, {error}") from None
 
 
 def load_settings(path: Path) -> Settings:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import os
 import re
+import secrets
 import sqlite3
 import tempfile
 import time
@@ -50,11 +51,18 @@ class Tracker:
     def __init__(self, home: Home) -> None:
         self._home = home
         self._database = home.mlflow / "mlflow.db"
+        self._identity = home.mlflow / "identity"
         self._configured = home.settings.services.mlflow_tracking_uri or os.environ.get("MLFLOW_TRACKING_URI")
         self.uri = self._configured or _sqlite_uri(self._database)
         self.is_server = self.uri.startswith(("http://", "https://"))
-        # Says where a run was logged: the same after the home moves, and without a password.
-        self.store = re.sub(r"//.*@|\?.*", lambda cut: "//" * cut[0].startswith("//"), self._configured or "home")
+        self.address = re.sub(r"(?<=//).*@|\?.*", "", self._configured or "in this home")  # without a password
+
+    @property
+    def store(self) -> str:
+        """Says where a run was logged: the same after the home moves, but not after its store was made anew."""
+        if self._configured:
+            return self.address
+        return self._identity.read_text() if self._database.exists() and self._identity.exists() else "none yet"
 
     @cached_property
     def client(self) -> MlflowClient:
@@ -81,8 +89,8 @@ class Tracker:
 
             if not isinstance(error, MlflowException | SQLAlchemyError):
                 raise
-            cause = str(error).replace(self.uri, self.store).splitlines()[0]
-            raise TrackingError(f"MLflow ({self.store}) failed: {cause}") from error
+            cause = str(error).replace(self.uri, self.address).splitlines()[0]
+            raise TrackingError(f"MLflow ({self.address}) failed: {cause}") from error
 
     def log_run(
         self,
@@ -126,7 +134,7 @@ class Tracker:
 
     def _ui_address(self) -> str:
         if self.is_server:
-            return self.store.rstrip("/")
+            return self.address.rstrip("/")
         return f"http://127.0.0.1:{os.environ.get(PORT_VARIABLE, MLFLOW_PORT)}"
 
     def log_model(self, run_id: str, saved_model: Path, name: str = "model") -> None:
@@ -147,6 +155,7 @@ class Tracker:
         from mlflow import MlflowClient
 
         if not self._database.exists():
+            write_text(self._identity, secrets.token_hex(8))
             with replacing(self._database) as partial:
                 MlflowClient(_sqlite_uri(partial))
 

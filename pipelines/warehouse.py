@@ -13,6 +13,7 @@ import pandas as pd
 from anomaly_core.errors import InputError
 from anomaly_core.files import replacing
 from pipelines.home import Home
+from pipelines.lake import read_arrow
 from pipelines.shipped import shipped
 
 _OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
@@ -28,7 +29,7 @@ def build_warehouse(home: Home) -> None:
 
 
 def _build(home: Home, target: Path) -> None:
-    config = _OFFLINE | {"memory_limit": _BUILD_MEMORY, "threads": 2}
+    config: dict[str, Any] = _OFFLINE | {"memory_limit": _BUILD_MEMORY, "threads": 2}
     try:
         with duckdb.connect(target, config=config) as database:
             database.execute("SET enable_progress_bar = false; SET TimeZone = 'UTC'; BEGIN")
@@ -47,11 +48,16 @@ def _fill(database: duckdb.DuckDBPyConnection, table: str, files: Sequence[Path]
     if not files:
         return
     declared = ", ".join(f"'{column[0]}'" for column in database.execute(f'DESCRIBE "{table}"').fetchall())
-    database.execute(
-        f'INSERT INTO "{table}" BY NAME SELECT COLUMNS(lambda name: name IN ({declared})) '
-        "FROM read_parquet(?, union_by_name = true, hive_partitioning = false)",
-        [[glob.escape(str(file)) for file in files]],
-    )
+    try:
+        database.execute(
+            f'INSERT INTO "{table}" BY NAME SELECT COLUMNS(lambda name: name IN ({declared})) '
+            "FROM read_parquet(?, union_by_name = true, hive_partitioning = false)",
+            [[glob.escape(str(file)) for file in files]],
+        )
+    except duckdb.Error:
+        for file in files:
+            read_arrow(file)  # names the damaged one, if that is the cause
+        raise
 
 
 @contextmanager

@@ -31,7 +31,7 @@ def site_assets(home: Home) -> list[dg.AssetSpec]:
             metadata={"site": dg.MetadataValue.text(name)},
             freshness_policy=dg.FreshnessPolicy.time_window(timedelta(hours=settings.for_site(name).silent_hours)),
         )
-        for name in load_catalog(home).sites
+        for name in load_catalog(home).sites_with_readings
     ]
 
 

@@ -1,6 +1,5 @@
 """Computing readings and scores again from the archived bytes, without trusting the tables in between."""
 
-import json
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -13,9 +12,10 @@ from pipelines.audit.checks import expect
 from pipelines.home import Home
 from pipelines.lake import Record, read_records
 from pipelines.monitoring.clock import Times
-from pipelines.monitoring.intake import read_source, receipt_file
+from pipelines.monitoring.intake import read_source
 from pipelines.monitoring.merging import Grid, merge_sources
 from pipelines.monitoring.models import saved_model
+from pipelines.monitoring.receipts import receipt_file
 from pipelines.monitoring.site import Site, Source
 
 SCORE_TOLERANCE = 1e-5  # scores are stored to six decimals and 24 bits
@@ -33,8 +33,7 @@ class Replay:
         return rows[0]
 
     def _read(self, number: int) -> dict[str, Series]:
-        receipt = self.receipt(number)
-        reading = read_source(self.home, receipt["file"], receipt["sha256"], json.loads(receipt["options"]))
+        reading = read_source(self.home, self.receipt(number))
         return {series.site: series for series in reading.series}
 
     def readings(self, site: Site, receipts: Sequence[int], first: str, last: str) -> Grid:

@@ -10,7 +10,7 @@ from pipelines.code_version import code_version
 from pipelines.home import Home
 from pipelines.lake import read_records
 from pipelines.monitoring.clock import between, date_of
-from pipelines.monitoring.events import events_from, finding, stale_events
+from pipelines.monitoring.events import events_from, finding, ids_digest, stale_events
 from pipelines.monitoring.merging import receipts_for
 from pipelines.monitoring.models import model_for, model_records, reigns
 from pipelines.monitoring.publishing import is_published
@@ -63,22 +63,19 @@ def verify_events(site: Site, first: str, last: str) -> str:
     """The events that start on these days."""
     if any(site.days[date].scores is not None for date in (*stale_scores(site), *stale_events(site))):
         return WAITING
+    everything = read_records(site.file_in("events"))
+    expect(site.events_digest in (None, ids_digest(everything)), "events were added or removed")
     stored, again, history = (
         [event for event in events if first <= date_of(event["start"]) <= last]
-        for events in (
-            read_records(site.file_in("events")),
-            events_from(site, first),
-            read_records(site.file_in("event_history")),
-        )
+        for events in (everything, events_from(site, first), read_records(site.file_in("event_history")))
     )
-    # repr, because a missing expected value is NaN, which equals nothing.
+    versions, findings = set(map(repr, history)), set(map(finding, again))  # repr, as NaN equals nothing
+    ours = [event for event in stored if event["code_version"] == code_version()]
     for event in stored:
-        expect(repr(event) in map(repr, history), f"event {event['event_id']} differs from its history")
-    if any(event["code_version"] != code_version() for event in history):
-        return f"{len(stored):,} equal their history; not found again, as other code found them"
-    differing = {event[0] for event in set(map(finding, stored)) ^ set(map(finding, again))}
-    expect(not differing, f"the scores do not give the stored event {', '.join(sorted(map(str, differing)))}")
-    return f"{len(stored):,} found again from the scores"
+        expect(repr(event) in versions, f"event {event['event_id']} differs from its history")
+    for event in ours:
+        expect(finding(event) in findings, f"the scores do not give event {event['event_id']}")
+    return f"{len(stored):,} equal their history; the {len(ours):,} that this code found follow from the scores"
 
 
 def verify_warehouse(home: Home) -> str:

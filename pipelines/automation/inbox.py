@@ -35,8 +35,9 @@ def inbox_sensor(context: dg.SensorEvaluationContext, home: HomeResource) -> dg.
             dg.RunRequest(job_name=jobs.monitoring.name, tags=range_tags(*span) | {ONLY_STALE: ""}) for span in ranges
         ]
         return dg.SensorResult(requests, cursor=state)
-    if arrived := inbox.settled(opened, seen):
-        key = digest([(arrival.name, arrival.signature) for arrival in arrived], attempt)
+    arrived = [(arrival.name, arrival.signature) for arrival in inbox.settled(opened, seen)]
+    if arrived or inbox.read_with_other_options(opened, seen):
+        key = digest(arrived, seen.last_receipt, opened.settings.files, attempt)
         return dg.SensorResult([dg.RunRequest(key, job_name=jobs.intake.name, tags=range_tags(today(), today()))])
     copying = [arrival.name for arrival in inbox.arrivals(opened, seen)]
     if copying:

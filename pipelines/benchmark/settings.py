@@ -12,7 +12,7 @@ class BenchmarkSettings(BaseModel):
     data: str | None = None
     profile: str = "quick"
     causal: bool = True
-    budget: float = Field(0.01, gt=0, lt=0.5)
+    budget: float = Field(default=0.01, gt=0, lt=0.5)
     parameters: dict[str, dict[str, JsonValue]] = {}
 
     @field_validator("profile")

@@ -9,6 +9,7 @@ import typer
 from anomaly_core.errors import InputError
 from pipelines.cli import bench, datasets, detect, monitoring, queries, reading, retraining, ui
 from pipelines.cli.console import note
+from pipelines.home import DamagedFile
 
 app = typer.Typer(
     help="Find and explain faults in meter and sensor data.",
@@ -23,6 +24,7 @@ for command in (
     monitoring.demo,
     monitoring.init,
     monitoring.run,
+    monitoring.withdraw,
     bench.bench,
     ui.ui,
     queries.sql,
@@ -47,7 +49,7 @@ def main() -> None:
     except Exception as error:
         if _is_full_disk(error):
             note("error: The disk is full. Nothing is lost: make room, and give the same command again.")
-        elif isinstance(error, OSError):
+        elif isinstance(error, OSError | DamagedFile):
             note(f"error: {error}")
         else:
             raise

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import difflib
 import os
 import time
 from collections.abc import Sequence
@@ -43,12 +44,21 @@ def run(
     first, last = _day("--from", first), _day("--to", last)
     if first and last and first > last:
         raise InputError(f"--from {first} is after --to {last}. Swap them.")
+    bring_up_to_date(open_home(home), first, last)
+
+
+def withdraw(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="Its path within the inbox.")], home: HomeOption = None
+) -> None:
+    """Take back every version of an inbox file, and recompute without them.
+
+    If a file of that name is still in the inbox, it is read afresh.
+    """
     opened = open_home(home)
-    refused, results = bring_up_to_date(opened, first, last)
-    _print_state(opened)
-    exit_on_problems(results)
-    if refused:
-        raise InputError("\n".join([*refused, f"Set aside in {opened.set_aside}; the other files were read."]))
+    from pipelines.monitoring import receipts
+
+    note(f"Withdrew {file}; versions: {receipts.withdraw(opened, file)}.")
+    bring_up_to_date(opened)
 
 
 def demo(
@@ -68,9 +78,7 @@ def demo(
         raise InputError(f"{place.root} holds other data than the simulated plant's. Give the demo another --home.")
     opened = create_home(place.root)
     plant.write(opened.inbox)
-    _, results = bring_up_to_date(opened)
-    _print_state(opened)
-    exit_on_problems(results)
+    bring_up_to_date(opened)
     count = tally(plant.faults, query(opened, "SELECT * FROM events"))
     print(
         f"\nSimulated plant: found {count.found} of {count.planted} planted faults; false alarms: {count.false_alarms}."
@@ -85,18 +93,32 @@ def _day(option: str, text: str | None) -> str | None:
         raise InputError(f"{option} is {text!r}, which is not a day. Write it as 2024-03-31.") from None
 
 
-def bring_up_to_date(
-    home: Home, first: str | None = None, last: str | None = None
-) -> tuple[list[str], list[ExecuteInProcessResult]]:
-    """Returns the reasons for which files were set aside just now, and the runs."""
+def bring_up_to_date(home: Home, first: str | None = None, last: str | None = None) -> None:
+    """Compute, print the incidents, and end in an error if a site failed or a file was set aside just now."""
+    from pipelines.monitoring import inbox
+
+    already = {name: (home.set_aside / name).stat().st_ctime_ns for name in inbox.refusals(home)}
+    results = _compute(home, first, last)
+    _print_state(home)
+    exit_on_problems(results)
+    refused = [
+        reason
+        for name, reason in inbox.refusals(home).items()
+        if already.get(name) != (home.set_aside / name).stat().st_ctime_ns
+    ]
+    if refused:
+        raise InputError("\n".join([*refused, f"Set aside in {home.set_aside}; any other files were read."]))
+
+
+def _compute(home: Home, first: str | None, last: str | None) -> list[ExecuteInProcessResult]:
     from pipelines.launch import home_instance, range_tags, run_job
     from pipelines.monitoring.planning import due_ranges
 
     with progress_bars(), home_instance(home) as instance:
-        refused = _take_in(home)
+        _take_in(home)
         ranges = [_named_range(home, first, last)] if first or last else due_ranges(home)
         if not ranges:
-            return refused, []
+            return []
         # Only now, as the partitions begin with the home's first day.
         from pipelines.assets.monitoring import ONLY_STALE
         from pipelines.definitions import defs
@@ -106,10 +128,10 @@ def bring_up_to_date(
         for start, end in ranges:
             note(f"Computing {start}." if start == end else f"Computing {start} to {end}.")
             results.append(run_job(instance, job, tags=tags | range_tags(start, end)))
-        return refused, results
+        return results
 
 
-def _take_in(home: Home) -> list[str]:
+def _take_in(home: Home) -> None:
     from pipelines.monitoring import inbox, intake
 
     quietest = min((one.quiet_for for one in inbox.arrivals(home, inbox.Seen.load(home))), default=float("inf"))
@@ -122,7 +144,6 @@ def _take_in(home: Home) -> list[str]:
             note(f"warning: {row['file']}: {warning}")
     for arrival in inbox.arrivals(home, inbox.Seen.load(home)):
         note(f"{arrival.name} is still changing, and is left for the next run.")
-    return [row["reason"] for row in receipts if row["reason"]]
 
 
 def _named_range(home: Home, first: str | None, last: str | None) -> tuple[str, str]:
@@ -156,15 +177,18 @@ def exit_on_problems(results: Sequence[ExecuteInProcessResult]) -> None:
 
 
 def _print_state(home: Home) -> None:
+    from anomaly_core.reading.account import counted
     from pipelines.monitoring import publishing
     from pipelines.monitoring.catalog import load_catalog
-    from pipelines.report.page import counted
     from pipelines.warehouse import query
 
-    sites = load_catalog(home).sites
+    sites = load_catalog(home).sites_with_readings
     if not sites:
         print(f"No readings yet. Put files in {home.inbox}.")
         return
+    for name in sorted(home.settings.sites.keys() - sites):
+        close = "".join(f" Is {site!r} meant?" for site in difflib.get_close_matches(name, sites, n=1))
+        note(f"warning: plantwatch.toml has settings for site {name!r}, which has no readings.{close}")
     for line in publishing.warming_up(home):
         note(line)
     events = query(

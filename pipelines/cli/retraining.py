@@ -45,7 +45,7 @@ def rollback(site: Annotated[str, typer.Argument(metavar="SITE")], home: HomeOpt
 
     withdrawn, restored = roll_back(opened, site)
     print(printable(f"{site}: model {withdrawn} is withdrawn, and {restored} is the champion again."))
-    exit_on_problems(bring_up_to_date(opened)[1])
+    bring_up_to_date(opened)
 
 
 def mark(

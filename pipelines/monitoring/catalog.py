@@ -15,6 +15,11 @@ DAYS_AHEAD = 1  # a clock east of Greenwich may already show tomorrow
 class Catalog:
     first_day: str
     sites: list[str] = field(default_factory=list)
+    emptied: list[str] = field(default_factory=list)  # sites whose files were all withdrawn; their history stays
+
+    @property
+    def sites_with_readings(self) -> list[str]:
+        return [name for name in self.sites if name not in self.emptied]
 
 
 def today() -> str:
@@ -35,8 +40,13 @@ def load_catalog(home: Home) -> Catalog:
     return Catalog(**json.loads(path.read_bytes())) if path.exists() else Catalog(today())
 
 
-def extend_catalog(home: Home, first_days: dict[str, str]) -> None:
+def update_catalog(home: Home, first_days: dict[str, str | None]) -> None:
+    """Record each site's first day with readings; None if it has none left."""
     known = load_catalog(home)
-    extended = Catalog(min([known.first_day, *first_days.values()]), sorted({*known.sites, *first_days}))
-    if extended != known or not catalog_file(home).exists():
-        write_text(catalog_file(home), json.dumps(asdict(extended)))
+    updated = Catalog(
+        first_day=min([known.first_day, *filter(None, first_days.values())]),
+        sites=sorted({*known.sites, *first_days}),
+        emptied=sorted({*known.emptied} - {*first_days} | {name for name, day in first_days.items() if not day}),
+    )
+    if updated != known or not catalog_file(home).exists():
+        write_text(catalog_file(home), json.dumps(asdict(updated)))

@@ -15,7 +15,7 @@ from pipelines.monitoring.merging import receipts_for
 from pipelines.monitoring.models import model_records
 from pipelines.monitoring.readings import current_series
 from pipelines.monitoring.scores import WARMUP, as_scored, rounded, stale_scores, stored_scores, write_scores
-from pipelines.monitoring.site import Site, unbroken_runs
+from pipelines.monitoring.site import Site, digest, unbroken_runs
 
 TIME_COLUMNS = ("start", "end", "peak")
 # An event that agrees on these is the same version, and keeps the lineage that it has.
@@ -39,18 +39,27 @@ def write_events(site: Site, days: Sequence[str], run_id: str) -> int:
     cut = _day_before_any_change(site, days[0], stored)
     kept = [event for event in stored if date_of(event["start"]) < cut]
     found = [event for event in events_from(site, cut) if date_of(event["start"]) >= cut]
-    known = {finding(event): event for event in stored}
-    models = model_records(site)
+    history, models = read_records(site.file_in("event_history")), model_records(site)
+    known = {finding(latest): latest for latest in {event["event_id"]: event for event in history}.values()}
     events = kept + [
         known.get(finding(event)) or event | _lineage(site, event, models[event["model_id"]], run_id) for event in found
     ]
     changed = [event for event in events if finding(event) not in known]
     with site.stamping("events", {date: site.days[date].scores or "" for date in days}):
+        for event in changed:
+            # A rescored incident may start a little earlier or later, and so have a new id. It is no news.
+            if not any(old["start"] <= event["end"] and event["start"] <= old["end"] for old in history):
+                webhook.queue(site, event)
         if changed:
-            _add_to_history(site, changed)
-        if changed or len(events) != len(stored):
+            write_records(site.file_in("event_history"), history + changed)
+        if repr(events) != repr(stored):  # repr, as a missing value is NaN, which equals nothing
             write_records(site.file_in("events"), events)
+        site.events_digest = ids_digest(events)
     return len(changed)
+
+
+def ids_digest(events: list[Record]) -> str:
+    return digest([event["event_id"] for event in events])
 
 
 def finding(event: Record) -> tuple[object, ...]:
@@ -94,17 +103,6 @@ def events_from(site: Site, first: str) -> list[Record]:
         columns |= {"model_id": peaks["model_id"].to_pylist(), "peak_score": peaks["score"].to_pylist()}
         events += [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     return sorted(events, key=lambda event: (event["start"], event["event_id"]))
-
-
-def _add_to_history(site: Site, events: list[Record]) -> None:
-    history = read_records(site.file_in("event_history"))
-    earlier = {event["event_id"] for event in history}
-    for event in events:
-        if event["event_id"] not in earlier:
-            webhook.queue(site, event)
-    # A version found by a run that died before it wrote `events` is found again now.
-    again = {finding(event) for event in events}
-    write_records(site.file_in("event_history"), [old for old in history if finding(old) not in again] + events)
 
 
 def latest_version(home: Home, event_id: str) -> Record:

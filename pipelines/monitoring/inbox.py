@@ -1,40 +1,51 @@
 """Which files in the inbox are new or changed, and setting aside those that cannot be used."""
 
 import json
+import os
 import re
+import shutil
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from anomaly_core.files import write_text
+from anomaly_core.files import replacing, write_text
 from pipelines.home import Home
 
 REASON_SUFFIX = ".reason.txt"
 _NOT_DATA = re.compile(r"(^|/)(\.|~\$|(thumbs\.db|desktop\.ini)$)|\.(part|partial|filepart|tmp|crdownload)$", re.I)
-_TRAILING_DATE = re.compile(r"[ _.-]+(19|20)\d\d(-?[01]\d-?[0-3]\d([T_ -]?\d{4,6}Z?)?|[-_][01]\d([-_][0-3]\d)?)$")
+_SUFFIXES = re.compile(r"(\.[a-z][a-z0-9]{0,6})?(\.(gz|zip))?$", re.I)
+_DATE = r"(?:19|20)\d\d(?:[01]\d[0-3]\d|[-_.][01]\d(?:[-_.][0-3]\d)?)|[0-3]\d[-_.][0-3]\d[-_.](?:19|20)\d\d"
+_STAMP = rf"(?:{_DATE})(?:[T_ -]?\d\d(?:[-_.:h]?\d\d){{0,2}}Z?)?"
+_STAMPS = re.compile(rf"^(?:{_STAMP}[ _.-]+)+|(?:[ _.-]+{_STAMP})+(?: ?\(\d+\))?$")
 
 
 @dataclass(frozen=True)
 class Arrival:
     name: str  # the path within the inbox
     path: Path
-    signature: list[Any]  # changes whenever the file is written, or its options are
+    signature: list[int]  # size and times: changes whenever the file is written
     quiet_for: float  # seconds since it was last written
+
+    @property
+    def size(self) -> int:
+        return self.signature[0]
 
 
 @dataclass
 class Seen:
     """A summary of the receipts, so that looking at the inbox opens no file."""
 
-    last_receipt: int
-    signatures: dict[str, list[Any]]
-    receipts: dict[str, int]  # the latest for each name
+    last_receipt: int = 0
+    signatures: dict[str, list[int]] = field(default_factory=dict)
+    # By name, oldest first: the receipt and SHA-256 of each version in use, and the options last `tried` on it.
+    versions: dict[str, list[dict[str, Any]]] = field(default_factory=dict)
+    site_columns: dict[str, str] = field(default_factory=dict)  # by `site_of_file`
 
     @classmethod
     def load(cls, home: Home) -> "Seen":
         path = home.lake / "inbox.json"
-        return cls(**json.loads(path.read_bytes())) if path.exists() else cls(0, {}, {})
+        return cls(**json.loads(path.read_bytes())) if path.exists() else cls()
 
     def save(self, home: Home) -> None:
         write_text(home.lake / "inbox.json", json.dumps(vars(self)))
@@ -47,7 +58,7 @@ def look_at(home: Home, path: Path) -> Arrival | None:
         return None
     name = path.relative_to(home.inbox).as_posix().encode(errors="backslashreplace").decode()
     # A copy can keep its source's modification time; the time of the last change is always this machine's.
-    signature = [status.st_size, status.st_mtime_ns, status.st_ctime_ns, home.settings.for_file(name)]
+    signature = [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
     now = time.time()
     written = max((moment for moment in (status.st_ctime, status.st_mtime) if moment <= now), default=0)
     return Arrival(name, path, signature, now - written)
@@ -55,7 +66,8 @@ def look_at(home: Home, path: Path) -> Arrival | None:
 
 def arrivals(home: Home, seen: Seen) -> list[Arrival]:
     """New and changed files, oldest first, whether or not they have settled."""
-    paths = (path for path in home.inbox.rglob("*") if not _NOT_DATA.search(path.relative_to(home.inbox).as_posix()))
+    files = (Path(folder, name) for folder, _, names in os.walk(home.inbox, followlinks=True) for name in names)
+    paths = (path for path in files if not _NOT_DATA.search(path.relative_to(home.inbox).as_posix()))
     found = (look_at(home, path) for path in paths if path.is_file())
     changed = [arrival for arrival in found if arrival and seen.signatures.get(arrival.name) != arrival.signature]
     return sorted(changed, key=lambda arrival: (arrival.signature[1], arrival.name))
@@ -65,15 +77,30 @@ def settled(home: Home, seen: Seen) -> list[Arrival]:
     return [arrival for arrival in arrivals(home, seen) if arrival.quiet_for >= home.settings.services.settle_seconds]
 
 
-def site_of_file(name: str, stem: str) -> str:
+def read_with_other_options(home: Home, seen: Seen) -> list[tuple[str, int]]:
+    """The name and receipt of each version in use that was read with other options than the settings now give."""
+    return [
+        (name, version["receipt"])
+        for name, versions in seen.versions.items()
+        for version in versions
+        if version["tried"] != home.settings.for_file(name)
+    ]
+
+
+def site_of_file(name: str) -> str:
     """The site of a file with no site column: its folder within the inbox, or else its name less a date."""
-    folders = PurePosixPath(name).parts[:-1]
-    return folders[0] if folders else _TRAILING_DATE.sub("", stem) or stem
+    *folders, file = PurePosixPath(name).parts
+    stem = _SUFFIXES.sub("", file, count=1) or file
+    return folders[0] if folders else _STAMPS.sub("", stem) or stem
 
 
-def set_aside(home: Home, arrival: Arrival, reason: str) -> None:
-    write_text(_reason_file(home, arrival.name), reason + "\n")
-    arrival.path.replace(home.set_aside / arrival.name)
+def set_aside(home: Home, name: str, path: Path, reason: str, *, keep: bool = False) -> None:
+    write_text(_reason_file(home, name), reason + "\n")
+    if keep:
+        with replacing(home.set_aside / name) as partial:
+            shutil.copyfile(path, partial)
+    else:
+        shutil.move(path, home.set_aside / name)
 
 
 def forget_refusal(home: Home, name: str) -> None:

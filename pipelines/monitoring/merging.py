@@ -124,7 +124,7 @@ def receipts_for(site: Site, first: str, last: str) -> list[int]:
 
 
 def _versions_after(source: Source, sources: Sequence[Source]) -> Iterator[Source]:
-    return (other for other in sources if other.file == source.file and other.receipt > source.receipt)
+    return (other for other in sources if other.file == source.file and other.rank > source.rank)
 
 
 def merge(site: Site, first: str, last: str) -> Grid:
@@ -145,7 +145,8 @@ def merge_sources(sources: Sequence[Source], first: str, last: str, load: Callab
         part = load(source)
         part = part[between(part.times, first, last)]
         for newer in _versions_after(source, sources):
-            part = part[(part.times < np.datetime64(newer.first)) | (part.times > np.datetime64(newer.last))]
+            # The newer one's first row is only overlaid: a counter has no rise there.
+            part = part[(part.times <= np.datetime64(newer.first)) | (part.times > np.datetime64(newer.last))]
         parts.append(part)
     return parts[0] if len(parts) == 1 else _overlay(parts)
 
@@ -155,7 +156,7 @@ def _overlay(parts: Sequence[Grid]) -> Grid:
     merged = Grid.blank(times, list({name for part in parts for name in part.channels}))
     for part in parts:
         rows = np.searchsorted(times, part.times)
-        cells = np.ix_(rows, [merged.channels.index(name) for name in part.channels])
+        cells = np.ix_(rows, np.array([merged.channels.index(name) for name in part.channels], int))
         wins = ~np.isnan(part.values) | (merged.receipts[cells] == NO_RECEIPT)
         merged.values[cells] = np.where(wins, part.values, merged.values[cells])
         merged.receipts[cells] = np.where(wins, part.receipts, merged.receipts[cells])

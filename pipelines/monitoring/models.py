@@ -3,10 +3,7 @@
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import compress
 from pathlib import Path
-
-import numpy as np
 
 from anomaly_core.files import remove, replacing, sha256_of
 from anomaly_core.model import Model
@@ -98,7 +95,7 @@ def train_first_model(site: Site, run_id: str) -> bool:
 
 def train(site: Site, model_id: str, origin: str, rows: Series, run_id: str) -> Model:
     settings = site.settings
-    rows = rows.with_channels(list(compress(rows.channels, ~np.isnan(rows.values).all(axis=0))))
+    rows = rows.with_channels(rows.channels_with_readings)
     model = Model.fit(rows, method=settings.method, causal=True, seed=SEED, budget=settings.budget)
     folder = saved_model(site.home, model_id)
     remove(folder)  # left by a run that died before it wrote the record

@@ -1,6 +1,6 @@
 """A site's large tables: written by the day, and kept in a file per month so that the files stay few."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import groupby
 from pathlib import Path
 
@@ -18,14 +18,14 @@ def read_days(folder: Path, first: str, last: str, schema: pa.Schema) -> pa.Tabl
     return _on_days(pa.concat_tables(map(read_arrow, files), promote_options="default"), first, last)
 
 
-def write_days(folder: Path, days: Sequence[str], table: pa.Table) -> None:
+def write_days(folder: Path, days: Sequence[str], table: pa.Table, all_days: Collection[str]) -> None:
     """Replace these days, which are in order, with the rows that `table` has on them."""
     for month, group in groupby(days, key=lambda date: date[:7]):
         path, dates = folder / f"{month}.parquet", list(group)
         replaced = np.array(dates, "datetime64[D]")
         rows = _on_days(table, dates[0], dates[-1])
         rows = rows.filter(np.isin(dates_of(rows["timestamp"].to_numpy()), replaced))
-        if path.exists():
+        if path.exists() and len(dates) < sum(date.startswith(month) for date in all_days):
             kept = read_arrow(path)
             kept = kept.filter(~np.isin(dates_of(kept["timestamp"].to_numpy()), replaced))
             rows = pa.concat_tables([kept, rows], promote_options="default").sort_by("timestamp")

@@ -17,7 +17,7 @@ def write_readings(site: Site, days: Sequence[str]) -> int:
     for run in unbroken_runs(days, site.days):
         table = merge(site, run[0], run[-1]).table(site.name)
         with site.stamping("readings", {date: site.days[date].received for date in run}):
-            write_days(site.folder_in("readings"), run, table)
+            write_days(site.folder_in("readings"), run, table, site.days)
         written += len(table)
     return written
 

@@ -1,7 +1,6 @@
 """Challengers: training one, trying it against the champion, and undoing a promotion."""
 
 from collections.abc import Iterable
-from itertools import compress
 
 import numpy as np
 
@@ -61,13 +60,14 @@ def challenge(site: Site, trigger: str, run_id: str) -> str:
     training, trial = between(times, earlier[0], earlier[-1]), between(times, trial_days[0], days[-1])
     incidents = unsure if series.labels is None else unsure | series.labels
     # A sensor that has gone is dropped, and one that has come is taken up.
-    live = list(compress(series.channels, ~np.isnan(series.values[trial]).all(axis=0)))
+    live = series[trial].channels_with_readings
     rows = leaving_out(series, incidents)[training].with_channels(live)
     if rows_with_readings(rows) < FEWEST_WARMUP_ROWS:
         return "no challenger, as too few rows are left once known incidents are taken out"
 
     readings = [site.days[date].received for date in earlier + trial_days]
-    challenger_id = digest(recipe(site), readings, np.flatnonzero(incidents[training.start :]).tolist())
+    masks = [np.flatnonzero(mask[training.start :]).tolist() for mask in (incidents, unsure)]
+    challenger_id = digest(recipe(site), readings, masks)
     if any(decision["challenger_id"] == challenger_id for decision in decisions(site)):
         return "no challenger, as nothing has changed since the last one"
     challenger = train(site, challenger_id, "challenger", rows, run_id)

@@ -61,7 +61,7 @@ def write_scores(site: Site, days: Sequence[str], run_id: str) -> int:
             alarmed = dates_of(table.filter(table["alarm"])["timestamp"].to_numpy())
             counts = dict(zip(*np.unique(alarmed.astype(str), return_counts=True), strict=True))
             with site.stamping("scores", {date: stamps[date] for date in dates}):
-                write_days(site.folder_in("scores"), dates, table)
+                write_days(site.folder_in("scores"), dates, table, site.days)
                 for date in dates:
                     site.days[date].alarms = int(counts.get(date, 0))
             written += len(table)
@@ -118,7 +118,7 @@ def as_scored(site: Site, series: Series, table: pa.Table) -> tuple[Series, Scor
         own = table.filter(pc.equal(table["model_id"], model_id))
         rows, found = _positions(times, own["timestamp"].to_numpy())
         scored.score[rows], scored.alarm[rows] = own["score"].to_numpy()[found], own["alarm"].to_numpy()[found]
-        cells = np.ix_(rows, [channels.index(name) for name in records[model_id]["channels"]])
+        cells = np.ix_(rows, np.array([channels.index(name) for name in records[model_id]["channels"]], int))
         for name in PER_CHANNEL:
             getattr(scored, name)[cells] = own[name].combine_chunks().flatten().to_numpy().reshape(len(own), -1)[found]
     return series.with_channels(channels), scored

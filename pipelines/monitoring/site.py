@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from anomaly_core.files import safe_name, write_text
-from pipelines.home import Home
+from pipelines.home import DamagedFile, Home
 
 if TYPE_CHECKING:
     from pipelines.settings import SiteSettings
@@ -22,12 +22,13 @@ class Source:
     """What one received file says about a site."""
 
     receipt: int
+    rank: int
     file: str
     sha256: str
     first: str
     last: str
     timezone: str | None
-    withdrawn_by: int | None = None  # the receipt that read the same bytes again with other options
+    withdrawn_by: int | None = None  # the receipt that took it back, or read it again with other options
 
 
 @dataclass
@@ -47,9 +48,10 @@ class Day:
 class Site:
     home: Home
     name: str
-    sources: list[Source] = field(default_factory=list)
+    sources: list[Source] = field(default_factory=list)  # by rank
     days: dict[str, Day] = field(default_factory=dict)  # by ISO date, in order
     last_receipt: int = 0
+    events_digest: str | None = None  # of the events table, so that an audit notices one that went missing
 
     @property
     def key(self) -> str:
@@ -106,7 +108,10 @@ def _state_file(home: Home, name: str) -> Path:
 
 
 def _load(home: Home, path: Path) -> Site:
-    state = json.loads(path.read_bytes())
+    try:
+        state = json.loads(path.read_bytes())
+    except ValueError:
+        raise DamagedFile(path) from None
     state["sources"] = [Source(**source) for source in state["sources"]]
     state["days"] = {date: Day(**day) for date, day in state["days"].items()}
     return Site(home, **state)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from anomaly_core.errors import InputError
-from pipelines.home import Home
+from pipelines.home import DamagedFile, Home
 from pipelines.monitoring.events import stale_events, write_events
 from pipelines.monitoring.models import reigns, train_first_model
 from pipelines.monitoring.readings import stale_readings, write_readings
@@ -57,7 +57,7 @@ def run_step(step: Callable[[Site], Any], home: Home, name: str) -> Outcome:
     try:
         with editing_site(home, name) as site:
             return Outcome(name, step(site))
-    except InputError as error:
+    except (InputError, DamagedFile) as error:
         return Outcome(name, failure=str(error))
     except Exception as error:
         if isinstance(error, OSError) and not isinstance(error, FileNotFoundError):

@@ -40,12 +40,13 @@ def worst_events(home: Home, first: str, last: str, count: int) -> list[Record]:
 
 
 def latest_readings(home: Home, first: str, last: str) -> dict[str, str]:
-    """The time of each site's latest reading, where it falls on these days."""
-    newest = {
-        site.name: max((source.last for source in site.sources if not source.withdrawn_by), default="")
-        for site in all_sites(home)
-    }
-    return {name: moment for name, moment in newest.items() if first <= min(moment[:10], last_open_day()) <= last}
+    """The time of each site's latest reading, where it falls on these days. One dated in the future does not count."""
+    latest, newest = {}, last_open_day()
+    for site in all_sites(home):
+        day = max((date for date in site.days_with_readings if date <= newest), default="")
+        if first <= day <= last:
+            latest[site.name] = min(max(source.last for source in sources_for(site, day, day)), f"{day}T23:59:59")
+    return latest
 
 
 def _records(home: Home, table: str) -> Iterator[Record]:

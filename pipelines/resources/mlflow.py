@@ -12,6 +12,7 @@ from pipelines.resources.home import HomeResource
 from pipelines.tracking import Tracker, TrackingError
 
 IN_MLFLOW = "every_model_is_in_mlflow"
+MOST_FAILURES = 3  # one site's trouble should not stop the rest, but a server that is down fails them all
 MOST_LINKS = 12  # Dagster repeats an asset's metadata for each day of a run
 
 
@@ -26,11 +27,13 @@ class MlflowResource(dg.ConfigurableResource):
 
         home = self.home.open()
         tracker, problems = Tracker(home), []
-        try:
-            for site in tracked(load_catalog(home).sites, "Logging models"):
+        for site in tracked(load_catalog(home).sites, "Logging models"):
+            try:
                 model_registry.register_models(home, site, tracker)
-        except TrackingError as error:
-            problems.append(f"{error}. The models are kept in the lake, and the next run logs them.")
+            except TrackingError as error:
+                problems.append(f"{error}. The models are kept in the lake, and the next run logs them.")
+                if len(problems) == MOST_FAILURES:
+                    break
         champions = summaries.champions(home)
         links = {
             f"mlflow/{model['mlflow_name']}": tracker.run_url(model["mlflow_experiment_id"], model["mlflow_run_id"])

@@ -5,7 +5,8 @@ CREATE TABLE source_files (
     sha256 VARCHAR,
     bytes BIGINT,
     received_at TIMESTAMP,
-    status VARCHAR, -- 'read' or 'set aside'
+    status VARCHAR, -- 'read', 'set aside' or 'withdrawn'
+    replaces INTEGER, -- the receipt that this one withdraws, or reads again with other options
     reason VARCHAR,
     site VARCHAR,
     first_reading TIMESTAMP,

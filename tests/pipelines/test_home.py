@@ -40,6 +40,7 @@ def test_a_site_overrides_only_what_it_names(tmp_path, encoding):
         ('[services]\nwebhook = "example"', "starts with http"),
         ('[files."*"]\nzone = "UTC"', "no option 'zone'"),
         ('[files."*"]\ntimezone = "Mars"', "Mars"),
+        ('[files."*"]\nheader = "1"', "under '*', --header"),
         ("[monitoring", "not valid TOML"),
     ],
 )

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from anomaly_core.simulation import simulate_plant
-from pipelines.home import open_home
+from pipelines.home import DamagedFile, open_home
 from pipelines.monitoring import publishing
 from pipelines.monitoring.planning import due_ranges
 from tests.pipelines.homes import (
@@ -148,3 +148,11 @@ def test_days_far_apart_are_separate_runs_and_the_future_waits(tmp_path):
     assert catch_up(home) == [("2019-03-04", "2019-03-04"), (day(0), day(0))]
     publishing.publish(home)
     assert due_ranges(home) == []
+
+
+def test_recomputing_mends_a_damaged_month(backfilled, copy):
+    next(copy.lake.glob("readings/*/*.parquet")).write_bytes(b"cut short")
+    with pytest.raises(DamagedFile, match=r"2024-03\.parquet"):
+        publishing.publish(copy)
+    catch_up(copy, day(0), day(23))
+    assert_same_results(copy, backfilled)

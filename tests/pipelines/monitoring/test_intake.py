@@ -7,11 +7,12 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from anomaly_core.errors import InputError
 from pipelines.home import open_home
-from pipelines.monitoring import inbox, intake
+from pipelines.monitoring import inbox, intake, receipts, summaries
 from pipelines.monitoring.catalog import load_catalog
 from pipelines.monitoring.merging import Grid, merge_sources
-from pipelines.monitoring.site import Source
+from pipelines.monitoring.site import Source, load_site
 from tests.pipelines.homes import catch_up, configure, day, drop, new_home, on_days, pump, rows
 
 
@@ -70,6 +71,12 @@ def test_files_with_different_sensors_of_one_site_are_joined(home):
         ("pump_2024-03-04.csv", "pump"),
         ("pump 20240304.csv", "pump"),
         ("pump-2024-03.csv", "pump"),
+        ("pump_2024-03-04T06:00:00.csv.gz", "pump"),
+        ("pump_2024-03-04_06-00 (1).CSV", "pump"),
+        ("2024-03-04_pump.csv", "pump"),
+        ("pump_04.03.2024.csv", "pump"),
+        ("pump_20240304_20240305.csv", "pump"),
+        ("pump 2.1.csv", "pump 2.1"),
         ("meter_2001.csv", "meter_2001"),
         ("meter_201105.csv", "meter_201105"),
         ("north/anything.csv", "north"),
@@ -130,6 +137,76 @@ def test_new_options_read_a_file_again_in_place_of_the_first_reading(home):
     assert flow(home).index.tolist() == (pump(2)["timestamp"] - pd.Timedelta(hours=9)).tolist()
 
 
+def test_new_options_apply_to_every_version_and_leave_corrections_on_top(home):
+    for first in range(3):
+        drop(home, "pump/nightly.csv", on_days(pump(4), first, first + 2))
+        intake.take_in(home)
+    drop(home, "pump/fix.csv", pump(1).head(3).assign(flow=7.0))
+    catch_up(home)
+    (home.inbox / "pump/nightly.csv").unlink()
+    for options in ('[files."*/nightly.csv"]\nmissing = [-200]', '[files."*"]\ntimezone = "Asia/Tokyo"'):
+        catch_up(configure(home, more=options))
+        assert flow(home).tolist() == [7.0] * 3 + pump(4)["flow"].tolist()[3:]
+    assert flow(home).index.tolist() == (pump(4)["timestamp"] - pd.Timedelta(hours=9)).tolist()
+
+
+def test_options_that_do_not_fit_leave_the_earlier_reading_until_they_are_mended(home):
+    drop(home, "pump.csv", pump(1))
+    catch_up(home)
+    home = configure(home, more='[files."*"]\ntime = "tiemstamp"\ntimezone = "Asia/Tokyo"')
+    catch_up(home)
+    assert "tiemstamp" in inbox.refusals(home)["pump.csv"]
+    assert intake.take_in(home) == []
+    assert flow(home).index[0] == pd.Timestamp(day(0))
+    catch_up(configure(home, more='[files."*"]\ntimezone = "Asia/Tokyo"'))
+    assert inbox.refusals(home) == {}
+    assert flow(home).index[0] == pd.Timestamp(day(0)) - pd.Timedelta(hours=9)
+
+
+def test_a_rolling_export_of_a_counter_leaves_no_holes(home):
+    home = configure(home, more='[files."*"]\ncounters = "flow"')
+    table = pump(4).assign(flow=np.arange(96.0) * 2)
+    for first in range(3):
+        drop(home, "pump.csv", on_days(table, first, first + 2))
+        catch_up(home)
+    assert flow(home).tolist()[1:] == [2.0] * 95
+
+
+def test_a_feeds_site_column_holds_on_a_day_when_only_one_site_reports(home):
+    drop(home, "feed/1.csv", pd.concat(pump(1).assign(unit=name) for name in ("U1", "U2")))
+    intake.take_in(home)
+    drop(home, "feed/2.csv", on_days(pump(2), 1, 2).assign(unit="U1"))
+    catch_up(home)
+    counts = rows(home, "SELECT site, count(*) FROM scores GROUP BY ALL ORDER BY ALL")
+    assert counts.to_numpy().tolist() == [["U1", 48], ["U2", 24]]
+
+
+def test_withdrawing_a_file_clears_a_mistyped_date_or_a_whole_site(home):
+    table = pump(2)
+    table.loc[5, "timestamp"] = pd.Timestamp("2142-01-01")
+    drop(home, "pump.csv", table)
+    stray = drop(home, "stray.csv", pump(1))
+    catch_up(home)
+    assert summaries.latest_readings(home, day(1), day(1)).keys() == {"pump"}
+    drop(home, "pump.csv", pump(2))
+    stray.unlink()
+    catch_up(home)
+    assert [receipts.withdraw(home, name) for name in ("pump.csv", "stray.csv")] == [2, 1]
+    catch_up(home)
+    assert flow(home).tolist() == pump(2)["flow"].tolist()
+    assert load_catalog(home).sites_with_readings == ["pump"]
+    assert load_site(home, "pump").days_with_readings == [day(0), day(1)]
+    with pytest.raises(InputError, match="No file"):
+        receipts.withdraw(home, "stray.csv")
+
+
+def test_a_linked_folder_is_read(home, tmp_path):
+    (tmp_path / "share").mkdir()
+    (home.inbox / "pump").symlink_to(tmp_path / "share")
+    drop(home, "pump/a.csv", pump(1))
+    assert [receipt["site"] for receipt in intake.take_in(home)] == ["pump"]
+
+
 def test_times_with_and_without_a_zone_are_not_mixed(home):
     drop(home, "pump/a.csv", pump(1))
     intake.take_in(home)
@@ -150,10 +227,10 @@ def test_merging_equals_applying_files_cell_by_cell(files):
     sources, grids, said = [], {}, []
     for receipt, (file, channel, values) in enumerate(files, start=1):
         hours = sorted(values)
-        sources.append(Source(receipt, file, "", str(moment(hours[0])), str(moment(hours[-1])), None))
+        sources.append(Source(receipt, receipt, file, "", str(moment(hours[0])), str(moment(hours[-1])), None))
         grid = grids[receipt] = Grid.blank(np.array([moment(hour) for hour in hours]), [channel])
         grid.values[:, 0], grid.receipts[:] = [values[hour] for hour in hours], receipt
-        said = [cell for cell in said if cell[0] != file or not hours[0] <= cell[1] <= hours[-1]]
+        said = [cell for cell in said if cell[0] != file or not hours[0] < cell[1] <= hours[-1]]
         said += [(file, hour, channel, value) for hour, value in values.items()]
     expected = {}
     for _, hour, channel, value in said:

@@ -1,9 +1,11 @@
+import shutil
+
 import numpy as np
 import pytest
 
 from anomaly_core.errors import InputError
 from pipelines.monitoring import feedback, retraining
-from pipelines.monitoring.model_registry import champion_id, register_models
+from pipelines.monitoring.model_registry import champion_id, is_out_of_step, register_models
 from pipelines.monitoring.site import editing_site, load_site
 from pipelines.tracking import Tracker
 from tests.pipelines.homes import catch_up, day, drop, new_home, pump, rows
@@ -96,9 +98,11 @@ def test_incidents_are_left_out_of_training_unless_marked_false(tmp_path, monkey
 
 def test_a_confirmed_event_on_the_trial_days_serves_as_a_label(tmp_path):
     home = home_with(tmp_path, pump(32, faults=[(29, 3, 5)]))
+    if "promoted" in challenge(home):
+        retraining.roll_back(home, "pump")
     feedback.mark(home, rows(home, "FROM events ORDER BY severity DESC").event_id[0], "confirmed")
     challenge(home)
-    assert rows(home, "FROM retraining").basis.tolist() == ["labels"]
+    assert rows(home, "FROM retraining").basis.dropna().tolist() == ["injected faults", "labels"]
 
 
 def test_a_challenger_takes_up_a_new_sensor_and_drops_a_vanished_one(tmp_path):
@@ -117,3 +121,11 @@ def test_too_little_history_is_no_error(tmp_path, days, why):
 
 def test_one_incident_is_not_drift(tmp_path):
     assert not retraining.is_drifting(load_site(home_with(tmp_path, pump(24, faults=[(20, 12, 24)])), "pump"))
+
+
+def test_a_lost_mlflow_store_is_filled_again(tmp_path):
+    home = home_with(tmp_path, pump(16))
+    register_models(home, "pump", Tracker(home))
+    assert not is_out_of_step(load_site(home, "pump"), Tracker(home))
+    shutil.rmtree(home.mlflow)
+    assert is_out_of_step(load_site(home, "pump"), Tracker(home))

@@ -81,3 +81,13 @@ def test_a_webhook_set_later_gets_no_history(tmp_path, receiver):
     catch_up(home, day(0), day(23))
     assert event_ids(home)
     assert webhook.deliver(home).sent == 0
+
+
+def test_an_incident_whose_start_is_corrected_is_not_sent_again(tmp_path, receiver):
+    home = watched(tmp_path, receiver.setting)
+    webhook.deliver(home)
+    before = event_ids(home)
+    drop(home, "pump.csv", pump(faults=[(18, 20, 7)]))
+    catch_up(home)
+    assert event_ids(home) != before
+    assert webhook.deliver(home).sent == 0
