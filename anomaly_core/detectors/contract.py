@@ -5,6 +5,8 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Self
 
+from numpy.typing import NDArray
+
 from anomaly_core.series import Floats, Series
 
 State = dict[str, Any]  # JSON values and NumPy arrays, nested in dicts and lists; never a pickle
@@ -21,6 +23,7 @@ class Detector(ABC):
     """
 
     supervised: ClassVar[bool] = False  # only a supervised method is ever shown training labels
+    takes_budget: ClassVar[bool] = False  # whether it is given the false-alarm budget, as the keyword `budget`
 
     def __init__(self, *, seed: int = 0, causal: bool = False) -> None:
         self.seed = seed
@@ -46,6 +49,10 @@ class Detector(ABC):
     @abstractmethod
     def restore(self, state: State) -> Self:
         """Take on what `state()` gave, in place of fitting."""
+
+    def score_with_sources(self, series: Series) -> tuple[Floats, NDArray | None]:
+        """The scores; and, from a method that chooses among detectors, the name of the one chosen at each row."""
+        return self.score(series), None
 
     def parameters(self) -> dict[str, Any]:
         """The keywords that make an unfitted copy of this detector."""

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from anomaly_core.detectors.contract import Detector, State
 from anomaly_core.detectors.scaling import Scaler
 from anomaly_core.errors import InputError
-from anomaly_core.series import Floats, Series
+from anomaly_core.series import Flags, Floats, Series
 
 DEFAULT_WINDOW = 6
 CELLS_PER_BATCH = 1 << 20
@@ -41,6 +41,11 @@ class Windows:
         present = (~missing).sum(axis=1, keepdims=True)
         means = np.where(missing, 0, windows).sum(axis=1, keepdims=True) / np.maximum(present, 1)
         return np.ascontiguousarray(np.where(missing, np.where(present > 0, means, self._typical), windows))
+
+
+def windows_touching(flags: Flags, length: int) -> Flags:
+    """Whether the window that ends at each row holds a flagged row."""
+    return np.convolve(flags, np.ones(length))[: len(flags)] > 0
 
 
 class WindowDetector(Detector):

@@ -1,8 +1,8 @@
-"""One method on one case: tune, fit and score. The test labels are not among the inputs."""
+"""One method on one case: tune, fit and score. Under `strict`, the test labels are not among the inputs."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from anomaly_core.detectors.registry import detector_class
-from anomaly_core.detectors.tunable import Tunable
+from anomaly_core.detectors.tunable import Ablatable, Tunable
 from anomaly_core.evaluation.costs import Costs, memory_watched, timed
 from anomaly_core.evaluation.profiles import PROFILES, Profile
 from anomaly_core.evaluation.protocols import STRICT, protocol_for
@@ -30,6 +30,7 @@ class Outcome:
     scores: Floats
     alarms: Flags
     costs: Costs
+    ablated: dict[str, tuple[Floats, Flags]]  # the scores and alarms of each ablation
 
 
 @dataclass(frozen=True)
@@ -43,10 +44,12 @@ class Experiment:
     causal: bool = True
     budget: float = DEFAULT_BUDGET
     parameters: Mapping[str, Any] = field(default_factory=dict)
+    ablations: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
     def run(self, split: Split, seed: int) -> Outcome:
         """Raises `InputError` if the method does not apply."""
-        split = replace(split, series=_without_test_labels(split))
+        if not protocol_for(self.protocol, self.method).sees_test_rows:
+            split = replace(split, series=_without_test_labels(split))
         if self.method not in _warmed_up:
             _warmed_up.add(self.method)
             self._warm_up(split)
@@ -78,23 +81,42 @@ class Experiment:
         with timed(costs, "tune_seconds"):
             trials = self.profile.tuning_trials
             keywords = fixed | tune(fit_and_score, space, split.train, trials=trials, seed=seed, ordered=split.ordered)
+        common = {"seed": keywords.pop("seed"), "causal": keywords.pop("causal"), "budget": self.budget}
+        train, test = shown(split.train), split.test.without_labels()
+        if protocol.sees_test_rows:
+            train, keywords["test_rows"] = split.series, len(test)
+
+        def fitted(changes: Mapping[str, Any]) -> Model:
+            return Model.fit(train, method=self.method, parameters=keywords | dict(changes), **common)
+
         with memory_watched(costs):
             with timed(costs, "fit_seconds"):
-                common = {"seed": keywords.pop("seed"), "causal": keywords.pop("causal"), "budget": self.budget}
-                model = Model.fit(shown(split.train), method=self.method, parameters=keywords, **common)
+                model = fitted({})
             with timed(costs, "score_seconds"):
                 # The test rows are scored alone, so that no window crosses the split.
-                scored = model.score(split.test.without_labels())
+                scored = model.score(test)
         if not np.isfinite(scored.score).all():
             raise FloatingPointError("some scores are not finite")
-        return Outcome(model, scored.score, scored.alarm, costs)
+        return Outcome(model, scored.score, scored.alarm, costs, dict(self._ablated(model, fitted, test)))
+
+    def _ablated(
+        self, model: Model, fitted: Callable[[Mapping[str, Any]], Model], test: Series
+    ) -> Iterator[tuple[str, tuple[Floats, Flags]]]:
+        if self.ablations and isinstance(model.detector, Ablatable):
+            for name, scores in model.detector.ablated_scores(test, self.ablations).items():
+                rescaled = model.threshold.rescale(scores)
+                yield name, (rescaled, rescaled > 1)
+            return
+        for name, changes in self.ablations.items():
+            scored = fitted(changes).score(test)
+            yield name, (scored.score, scored.alarm)
 
     def _warm_up(self, split: Split) -> None:
         """Pay for imports and compilation on a few rows, so that the first case is not charged for them."""
         rows = min(WARM_UP_ROWS, split.train_rows)
         small = Split(split.series[split.train_rows - rows : split.train_rows + rows], rows, ordered=split.ordered)
         with suppress(Exception):  # a real fault comes up again in the real run
-            replace(self, profile=PROFILES["quick"], parameters={})._run(small, 0)
+            replace(self, profile=PROFILES["quick"], parameters={}, ablations={})._run(small, 0)
 
 
 def _without_test_labels(split: Split) -> Series:

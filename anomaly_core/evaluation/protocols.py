@@ -18,6 +18,7 @@ class Protocol:
     """The strict protocol: the model's own alarms are judged, row by row. A paper's protocol overrides parts of it."""
 
     fit_on_normal = False  # whether labelled training rows are always left out
+    sees_test_rows = False  # whether the method is fitted on every row and label, and told how many are `test_rows`
 
     def parameters(self, dataset: str, accepted: set[str]) -> dict[str, Any]:
         """The keywords that the protocol fixes, for a method that accepts these."""
@@ -41,12 +42,26 @@ class KnownShare(Protocol):
     def verdict(self, labels: Flags, scores: Floats, alarms: Flags, *, ordered: bool) -> tuple[Flags, Flags]:
         import numpy as np
 
-        if ordered:
-            labels = np.convolve(labels, np.ones(self.WINDOW))[: len(labels)] > 0
+        labels = self._of_windows(labels, ordered)
         return labels, scores >= (np.sort(scores)[-labels.sum()] if labels.any() else np.inf)
+
+    def _of_windows(self, labels: Flags, ordered: bool) -> Flags:
+        from anomaly_core.detectors.windows import windows_touching
+
+        return windows_touching(labels, self.WINDOW if ordered else 1)
+
+
+class LearntOnTest(KnownShare):
+    """The same paper's protocol for RLAD, which takes thresholds and rewards from the windows it is judged on."""
+
+    sees_test_rows = True
+
+    def verdict(self, labels: Flags, scores: Floats, alarms: Flags, *, ordered: bool) -> tuple[Flags, Flags]:
+        return self._of_windows(labels, ordered), alarms
 
 
 PAPER_PROTOCOLS: dict[str, Protocol] = dict.fromkeys((*POOL, *FLOORS), KnownShare())
+PAPER_PROTOCOLS["rlad"] = LearntOnTest()
 
 
 def protocol_for(name: str, method: str) -> Protocol:

@@ -18,6 +18,7 @@ VARIANTS = {
     "global": "single readings outside the channel's range",
     "local": "single readings within the range, but far from their neighbours",
     "clustered": "runs of similar readings outside the range",
+    "scattered": "global and local anomalies on one row in twenty",
     "local_noise": "noise patterns within each site",
     "cross_site_noise": "noise patterns that recur across sites",
     "offsets": "an offset on one channel after another",
@@ -56,6 +57,8 @@ def _inject(variant: str, series: Series, seed: int, start_row: int) -> Injected
     from anomaly_core.injection.offsets import inject_offsets
     from anomaly_core.injection.outliers import OUTLIER_KINDS, inject_outliers
 
+    if variant == "scattered":
+        return inject_outliers(series, variant, seed, start_row, share=0.05)
     if variant in OUTLIER_KINDS:
         return inject_outliers(series, variant, seed, start_row)
     if variant.startswith("drift_"):

@@ -5,7 +5,7 @@ import numpy as np
 from anomaly_core.injection.placement import Fault, Injected, is_free, slots, somewhere_in, varying_columns, with_faults
 from anomaly_core.series import Series
 
-OUTLIER_KINDS = ("global", "local", "clustered")
+OUTLIER_KINDS = ("global", "local", "clustered", "scattered")
 CLUSTER_ROWS = 8
 
 
@@ -14,6 +14,7 @@ def inject_outliers(series: Series, kind: str, seed: int, start_row: int = 0, *,
 
     A global anomaly is one reading outside the channel's range. A local one stays within the range, but is 30 to
     50 % of it away from the true reading. A cluster is a run of 8 nearly equal readings outside the range.
+    Scattered anomalies are each global or local, at random.
     """
     if kind not in OUTLIER_KINDS:
         raise ValueError(f"no outlier kind {kind!r}; the kinds are {', '.join(OUTLIER_KINDS)}")
@@ -28,7 +29,7 @@ def inject_outliers(series: Series, kind: str, seed: int, start_row: int = 0, *,
         if not is_free(series, column, span):
             continue
         low, high = ranges[column]
-        if kind == "local":
+        if kind == "local" or (kind == "scattered" and rng.random() < 0.5):
             towards_room = 1 if values[span.start, column] < (low + high) / 2 else -1
             values[span, column] += towards_room * rng.uniform(0.3, 0.5) * (high - low)
         else:

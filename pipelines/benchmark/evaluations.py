@@ -5,10 +5,13 @@ from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
 
+import pandas as pd
+
 from anomaly_core.detectors.registry import FLOORS, METHODS
 from anomaly_core.evaluation.fingerprint import code_version, digest
 from anomaly_core.evaluation.metrics import Figures, measure, oracle_f1, over_cases
-from anomaly_core.evaluation.protocols import ORACLE, STRICT, protocol_for
+from anomaly_core.evaluation.protocols import ORACLE, STRICT, Protocol, protocol_for
+from anomaly_core.evaluation.splits import Split
 from anomaly_core.files import remove
 from pipelines.benchmark.models import fit_method, scores_file, stored_record
 from pipelines.benchmark.partitions import Partition
@@ -17,7 +20,9 @@ from pipelines.benchmark.variants import prepare_variant, read_splits
 from pipelines.lake import Record, read_records, read_table, write_records
 from pipelines.tracking import Tracker
 
-RUNS, EVALUATIONS, SERIES_EVALUATIONS = TABLES = ("benchmark_runs", "evaluations", "series_evaluations")
+TABLES = ("benchmark_runs", "evaluations", "series_evaluations", "ablation_evaluations")
+RUNS, EVALUATIONS, SERIES_EVALUATIONS, ABLATION_EVALUATIONS = TABLES
+ABLATION_METRICS = ("precision", "recall", "f1", "false_alarm_rate", "roc_auc", "auc_pr")
 
 
 def evaluate(partition: Partition, tracker: Tracker, dagster_run_id: str) -> dict[str, list[Record]]:
@@ -66,9 +71,10 @@ def _figures(
     stored = FiguresRecord.read(partition.method_folder(method))
     if stored and stored.fingerprint == fingerprint:
         return stored
-    protocol, seeds = protocol_for(partition.protocol, method), []
+    protocol, seeds, ablations = protocol_for(partition.protocol, method), [], []
     for seed, fitted in enumerate(record.seeds):
         figures: dict[str, list[Figures]] = defaultdict(list)
+        ablated: dict[str, list[Figures]] = defaultdict(list)
         scored = read_table(scores_file(partition, method, seed)).groupby("case")
         for split, case, (_, rows) in zip(read_splits(partition, variant, seed), fitted.cases, scored, strict=True):
             scores, labels = rows["score"].to_numpy(), split.test.labels
@@ -77,9 +83,23 @@ def _figures(
             figures[partition.protocol].append(measure(labels, scores, alarms, ordered=split.ordered) | case.costs)
             if partition.protocol == STRICT:
                 figures[ORACLE].append({"f1": oracle_f1(labels, scores)})
+            for name, ablation_figures in _ablation_figures(protocol, split, rows):
+                ablated[name].append(ablation_figures)
         _log_figures(tracker, fitted.mlflow_run_id, over_cases(figures[partition.protocol]))
         seeds.append(dict(figures))
-    return FiguresRecord(fingerprint=fingerprint, seeds=seeds).write(partition.method_folder(method))
+        ablations.append(dict(ablated))
+    return FiguresRecord(fingerprint=fingerprint, seeds=seeds, ablations=ablations).write(
+        partition.method_folder(method)
+    )
+
+
+def _ablation_figures(protocol: Protocol, split: Split, rows: pd.DataFrame) -> Iterator[tuple[str, Figures]]:
+    assert split.test.labels is not None
+    for name in (column.removeprefix("score:") for column in rows if column.startswith("score:")):
+        scores, alarms = rows[f"score:{name}"].to_numpy(), rows[f"alarm:{name}"].to_numpy()
+        labels, alarms = protocol.verdict(split.test.labels, scores, alarms, ordered=split.ordered)
+        figures = measure(labels, scores, alarms, ordered=False)  # which spares the slow figures
+        yield name, {metric: figures[metric] for metric in ABLATION_METRICS}
 
 
 def _log_figures(tracker: Tracker, run_id: str, figures: Figures) -> None:
@@ -99,6 +119,12 @@ def _figure_rows(variant: VariantRecord, record: MethodRecord, figures: FiguresR
             for case, case_figures in zip(variant.cases, cases, strict=True):
                 for metric, value in case_figures.items():
                     yield SERIES_EVALUATIONS, place | {"series": case.name, "metric": metric, "value": value}
+    for seed, by_ablation in enumerate(figures.ablations):
+        for ablation, cases in by_ablation.items():
+            for case, case_figures in zip(variant.cases, cases, strict=True):
+                place = {"ablation": ablation, "seed": seed, "series": case.name}
+                for metric, value in case_figures.items():
+                    yield ABLATION_EVALUATIONS, place | {"metric": metric, "value": value}
 
 
 def _drop_other_versions(partition: Partition, data_version: str) -> None:

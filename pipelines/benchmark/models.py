@@ -8,6 +8,7 @@ import pandas as pd
 
 from anomaly_core.detectors.registry import METHODS
 from anomaly_core.errors import InputError
+from anomaly_core.evaluation.ablations import ablations_for
 from anomaly_core.evaluation.experiment import Experiment, Outcome
 from anomaly_core.evaluation.fingerprint import code_version, digest
 from anomaly_core.evaluation.profiles import PROFILES
@@ -58,7 +59,7 @@ def stored_record(partition: Partition, variant: VariantRecord, method: str, tra
 
 
 def scores_file(partition: Partition, method: str, seed: int) -> Path:
-    """A row for each test row: case (its number), score and alarm."""
+    """A row for each test row: case (its number), score and alarm, and the same as `score:<ablation>` and so on."""
     return partition.method_folder(method) / f"scores-{seed}.parquet"
 
 
@@ -72,13 +73,14 @@ def _experiment(partition: Partition, method: str) -> Experiment:
         settings.causal,
         settings.budget,
         settings.parameters.get(method, {}),
+        ablations_for(method, partition.dataset, partition.variant),
     )
 
 
 def _fingerprint(partition: Partition, variant: VariantRecord, method: str, tracker: Tracker) -> str:
     code = code_version(METHODS[method].partition(":")[0], Experiment.__module__)
     inputs = variant.data_version, variant.content, vars(_experiment(partition, method))
-    return digest(*inputs, METHODS[method], code, tracker.store)
+    return digest(*inputs, METHODS[method], code, tracker.address)
 
 
 def _fit(
@@ -100,7 +102,10 @@ def _fit(
             except Exception as error:
                 record.status, record.reason = "failed", f"{type(error).__name__} on {split.series.site}: {error}"
                 return []
-            scores.append(pd.DataFrame({"case": number, "score": outcome.scores, "alarm": outcome.alarms}))
+            columns = {"case": number, "score": outcome.scores, "alarm": outcome.alarms}
+            for name, (ablated_scores, alarms) in outcome.ablated.items():
+                columns |= {f"score:{name}": ablated_scores, f"alarm:{name}": alarms}
+            scores.append(pd.DataFrame(columns))
             cases.append(_summary(outcome))
         write_table(scores_file(partition, method, seed), pd.concat(scores))
         fitted.append(cases)

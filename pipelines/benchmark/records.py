@@ -70,3 +70,4 @@ class FiguresRecord(Record):
     filename = "figures.json"
 
     seeds: list[dict[str, list[dict[str, float | None]]]]  # by seed, protocol, case and metric
+    ablations: list[dict[str, list[dict[str, float | None]]]] = []  # by seed, ablation, case and metric
