@@ -1,0 +1,96 @@
+"""The six detectors, tuned and fitted on the same windows."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from anomaly_core.detectors.contract import State
+from anomaly_core.detectors.pool.iforest import IsolationForest
+from anomaly_core.detectors.pool.knn import Knn
+from anomaly_core.detectors.pool.ocsvm import OneClassSvm
+from anomaly_core.detectors.pool.tails import Copod, Ecod
+from anomaly_core.detectors.pool.usad import Usad
+from anomaly_core.detectors.scaling import Scaler
+from anomaly_core.detectors.windows import WindowDetector, Windows
+from anomaly_core.injection.placement import known_faults
+from anomaly_core.progress import tracked
+from anomaly_core.series import Floats, Series
+
+MEMBERS: dict[str, type[WindowDetector]] = {
+    "knn": Knn,
+    "copod": Copod,
+    "ecod": Ecod,
+    "ocsvm": OneClassSvm,
+    "iforest": IsolationForest,
+    "usad": Usad,
+}
+SLOW = ("ocsvm", "usad")
+SLOW_PART = 5  # slow members, and tuning, get one window in this many
+
+
+@dataclass(frozen=True, eq=False)
+class Pool:
+    window: int
+    scaler: Scaler
+    members: dict[str, WindowDetector]
+
+    @classmethod
+    def fit(
+        cls,
+        train: Series,
+        ends: NDArray[np.intp],
+        *,
+        window: int,
+        scaling: str,
+        max_windows: int,
+        trials: int,
+        seed: int,
+    ) -> Pool:
+        """Tune on the last rows of `train`, then learn from the windows that end at the rows `ends`."""
+        pool = cls(window, Scaler.fit(train.values[ends], scaling), {})
+        windows, drawn = pool.windows(train), np.random.default_rng(seed).permutation(ends)
+        fewer = max(2, max_windows // SLOW_PART)
+        shared: dict[str, Any] = {"seed": seed, "causal": True, "window": window, "scaling": scaling}
+        for name, kind in tracked(MEMBERS.items(), "Fitting the pool"):
+            most = fewer if name in SLOW else max_windows
+            fixed = shared | {"max_windows": most}
+            member = kind(**fixed | _tuned(kind, fixed, train[-fewer:], trials))
+            some = windows[np.sort(drawn[:most])]
+            member.fit_windows(some.reshape(len(some), -1))
+            pool.members[name] = member
+        return pool
+
+    def windows(self, series: Series) -> Windows:
+        return Windows(self.scaler(series.values), self.window, self.scaler.typical)
+
+    def scores(self, windows: Floats) -> Floats:
+        """Windows by detectors, from an array of windows by rows by channels."""
+        flat = windows.reshape(len(windows), -1)
+        return np.column_stack([member.score_windows(flat) for member in self.members.values()])
+
+    def state(self) -> State:
+        members = {name: [member.parameters(), member.learnt()] for name, member in self.members.items()}
+        return {"window": self.window, "scaler": asdict(self.scaler), "members": members}
+
+    @classmethod
+    def restore(cls, state: State) -> Pool:
+        members = {}
+        for name, kind in MEMBERS.items():
+            parameters, learnt = state["members"][name]
+            members[name] = kind(**parameters)
+            members[name].relearn(learnt)
+        return cls(state["window"], Scaler(**state["scaler"]), members)
+
+
+def _tuned(kind: type[WindowDetector], fixed: dict[str, Any], train: Series, trials: int) -> dict[str, Any]:
+    from anomaly_core.evaluation.tuning import tune
+
+    def fit_and_score(keywords: dict[str, Any], earlier: Series, validation: Series) -> Floats:
+        return kind(**fixed | keywords).fit(earlier[~known_faults(earlier)]).score(validation)
+
+    space = getattr(kind, "search_space", {})
+    return tune(fit_and_score, space, train, trials=trials, seed=fixed["seed"], ordered=fixed["window"] > 1)
