@@ -17,6 +17,7 @@ from anomaly_core.detectors.registry import detector_class
 from anomaly_core.errors import InputError
 from anomaly_core.saving import load_state, save_state
 from anomaly_core.series import Series
+from anomaly_core.signals.grid import FURTHEST
 
 __all__ = ["DEFAULT_BUDGET", "FEWEST_TRAINING_ROWS", "Model", "Scored", "rows_with_readings"]
 
@@ -53,7 +54,9 @@ class Model:
                 f"Site {train.site!r} has too few training rows with a reading: {usable}, where at least "
                 f"{FEWEST_TRAINING_ROWS} are needed. Give it more rows to learn from."
             )
-        detector = detector_class(method)(**{"seed": seed, "causal": causal} | (parameters or {}))
+        kind = detector_class(method)
+        keywords: dict[str, Any] = {"seed": seed, "causal": causal} | ({"budget": budget} if kind.takes_budget else {})
+        detector = kind(**keywords | (parameters or {}))
         if not detector.supervised:
             train = train.without_labels()
         detector.fit(train)
@@ -62,7 +65,7 @@ class Model:
             threshold = Threshold.from_budget(detector.held_out_scores(train), budget)
         else:
             threshold = Threshold.at(float(level))
-        return cls(method, train.channels, detector, threshold, Expectation.fit(train, causal=causal))
+        return cls(method, train.channels, detector, threshold, Expectation.fit(train))
 
     @property
     def context_rows(self) -> int:
@@ -77,10 +80,13 @@ class Model:
         series = series.without_labels().with_channels(self.channels)
         if not len(series):
             return Scored(np.empty(0), np.empty(0, bool), series.values, series.values, series.values)
-        score = self.threshold.rescale(self.detector.score(series))
+        raw, blame, source = self.detector.assess(series)
+        score = self.threshold.rescale(raw)
         expected, spread = self.expectation.of(series)
-        blame = np.nan_to_num(np.abs(series.values - expected) / spread) + 1e-12
-        return Scored(score, score > 1, expected, spread, blame / blame.sum(axis=1, keepdims=True))
+        if blame is None:
+            blame = np.nan_to_num(np.minimum(np.abs(series.values - expected) / spread, FURTHEST)) ** 2
+        blame = blame + 1e-6  # where no channel stands out, all share alike
+        return Scored(score, score > 1, expected, spread, blame / blame.sum(axis=1, keepdims=True), source)
 
     def save(self, folder: str | PathLike[str]) -> None:
         state = {

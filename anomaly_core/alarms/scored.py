@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
+from numpy.typing import NDArray
 
 from anomaly_core.series import Flags, Floats
 
@@ -20,9 +22,10 @@ class Scored:
     expected: Floats
     spread: Floats
     blame: Floats
+    source: NDArray | None = None  # from a method that chooses among detectors: the one chosen at each row
 
     def __len__(self) -> int:
         return len(self.score)
 
     def __getitem__(self, rows: slice | Flags) -> Scored:
-        return Scored(self.score[rows], self.alarm[rows], self.expected[rows], self.spread[rows], self.blame[rows])
+        return replace(self, **{name: part[rows] for name, part in vars(self).items() if part is not None})

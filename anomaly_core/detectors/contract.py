@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 from numpy.typing import NDArray
 
@@ -12,6 +12,14 @@ from anomaly_core.series import Floats, Series
 State = dict[str, Any]  # JSON values and NumPy arrays, nested in dicts and lists; never a pickle
 
 HELD_OUT_SHARE = 0.3
+
+
+class Assessment(NamedTuple):
+    """Scores, and whatever else a method knows about them."""
+
+    score: Floats
+    blame: Floats | None = None  # a row per row and a column per channel; each channel's part, on any scale
+    source: NDArray | None = None
 
 
 class Detector(ABC):
@@ -53,6 +61,11 @@ class Detector(ABC):
     def score_with_sources(self, series: Series) -> tuple[Floats, NDArray | None]:
         """The scores; and, from a method that chooses among detectors, the name of the one chosen at each row."""
         return self.score(series), None
+
+    def assess(self, series: Series) -> Assessment:
+        """A method that can tell which channels raised a score says so here."""
+        score, source = self.score_with_sources(series)
+        return Assessment(score, source=source)
 
     def parameters(self) -> dict[str, Any]:
         """The keywords that make an unfitted copy of this detector."""

@@ -1,0 +1,76 @@
+"""An event in a sentence, in the user's units."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from anomaly_core.alarms.diagnosis import Diagnosis
+from anomaly_core.series import Floats, Series
+
+DIGITS = (3, 9)  # the fewest and the most significant digits shown
+SECONDS = {"day": 86_400, "hour": 3600, "minute": 60, "second": 1}
+
+
+def explain(series: Series, channel: int, expected: Floats, diagnosis: Diagnosis) -> str:
+    """`series` and `expected` cover the rows that the diagnosis was made on."""
+    name, rows, peak = series.channels[channel], diagnosis.rows, diagnosis.peak
+    observed, lasted = series.values[:, channel], _duration(series, rows)
+    if diagnosis.kind == "missing data":
+        # The gap may outlast the rows that were looked at.
+        return f"{name} sent no readings for {'at least ' if rows.stop == len(series) else ''}{lasted}."
+    errors = observed[rows] - expected[rows]
+    if np.isnan(errors).all():
+        return f"{name} behaved unusually for {lasted}."
+    seen, usual = _pair(observed[peak], expected[peak])
+    worst = f"at worst it read {seen} where {usual} was expected"
+    side = "above" if np.nanmean(errors) > 0 else "below"
+    match diagnosis.kind:
+        case "spike" | "dip":
+            verb = "spiked" if diagnosis.kind == "spike" else "dipped"
+            return f"{name} {verb} to {seen} where {usual} was expected."
+        case "stuck":
+            low, high = _pair(np.nanmin(expected[rows]), np.nanmax(expected[rows]))
+            span = low if low == high else f"{low} to {high}"
+            return f"{name} was stuck at {observed[rows.start]:.7g} for {lasted}, where {span} was expected."
+        case "level shift":
+            known = ~np.isnan(errors)
+            seen, usual = _pair(observed[rows][known].mean(), expected[rows][known].mean())
+            return f"{name} ran {side} its usual level for {lasted}, averaging {seen} where {usual} was expected."
+        case "drift":
+            return f"{name} drifted {side} its usual level over {lasted}; {worst}."
+        case "noise":
+            return f"{name} was erratic for {lasted}; {worst}."
+        case "broken correlation" if diagnosis.partner is not None:
+            return f"{name} stopped following {series.channels[diagnosis.partner]} for {lasted}; {worst}."
+        case _:
+            return f"{name} left its usual pattern for {lasted}; {worst}."
+
+
+def _pair(first: float, second: float) -> tuple[str, str]:
+    """Two numbers, with enough digits to show two of their difference."""
+    difference = abs(first - second)
+    digits = 2 + np.log10(max(abs(first), abs(second)) / difference) if difference > 0 else 0
+    shown = int(np.clip(digits, *DIGITS))
+    return _number(first, shown), _number(second, shown)
+
+
+def _number(value: float, digits: int) -> str:
+    if np.isnan(value):
+        return "nothing"
+    return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:.{digits}g}"
+
+
+def _duration(series: Series, rows: slice) -> str:
+    if not series.has_clock or len(series) < 2:
+        return _count(rows.stop - rows.start, "row")
+    times = series.timestamps.to_numpy("datetime64[us]")
+    seconds = pd.Timedelta(times[rows.stop - 1] - times[rows.start] + np.median(np.diff(times))).total_seconds()
+    for unit, length in SECONDS.items():
+        if seconds >= (3 if unit == "day" else 2) * length or seconds == length:
+            return _count(round(seconds / length), unit)
+    return f"{seconds:.2g} seconds"
+
+
+def _count(number: int, unit: str) -> str:
+    return f"{number:,} {unit}{'' if number == 1 else 's'}"

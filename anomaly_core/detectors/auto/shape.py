@@ -1,0 +1,148 @@
+"""Stretches unlike any seen elsewhere: the discords of Keogh, Lin and Fu ("HOT SAX", ICDM 2005), at several lengths."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import ndimage
+
+from anomaly_core.detectors.auto.neighbours import nearest_distances
+from anomaly_core.detectors.auto.view import Measures, Setting, View
+from anomaly_core.series import Floats
+from anomaly_core.signals.grid import Grid, Integers
+
+POINTS = 32  # a longer window is averaged down to about so many
+DEFAULT_PERIOD = 48  # for a channel that has none
+LIBRARY_WINDOWS = 8192  # shared among the channels; being fixed, it keeps the cost linear in the rows
+FEWEST_WINDOWS = 768
+UNKNOWN_SHARE = 0.1  # of a window, at most
+FLAT = 0.05  # a window that varies less than this is not magnified
+LARGE_GRID = 30_000  # cells, beyond which every other window is skipped
+
+
+def _centred(windows: Floats) -> Floats:
+    return windows - windows.mean(axis=1, keepdims=True)
+
+
+def _normalised(windows: Floats) -> Floats:
+    return _centred(windows) / np.sqrt(windows.var(axis=1, keepdims=True) + FLAT**2)
+
+
+def _summarised(windows: Floats) -> Floats:
+    roughness = np.abs(np.diff(windows)).mean(axis=1)
+    return np.column_stack([windows.mean(1), windows.min(1), windows.max(1), 2 * windows.std(1), 2 * roughness])
+
+
+class Lens(NamedTuple):
+    name: str
+    steps: int | None  # None: the channel's own period
+    describe: Callable[[Floats], Floats]
+    windows: int = LIBRARY_WINDOWS
+    self_join: bool = False  # also look among the scored rows, so that a new but repeated pattern is normal
+
+
+BOTH_WAYS = (
+    Lens("short shape", 32, _normalised),
+    Lens("cycle", None, _centred, self_join=True),
+    Lens("long shape", 128, _normalised),
+    Lens("texture", 32, _summarised, windows=1024),
+)
+CAUSAL = (Lens("cycle", None, _centred, windows=2048), Lens("texture", 8, _summarised, windows=1024))
+
+
+@dataclass(frozen=True, eq=False)
+class Shape(View):
+    """Each field has an entry per lens and channel: the windows' length, their descriptions and when they began."""
+
+    lengths: Integers
+    libraries: list[list[Floats]]
+    times: list[list[Floats]]
+
+    @classmethod
+    def fit(cls, train: Grid, setting: Setting) -> tuple[Self, Measures]:
+        lenses = _lenses(setting)
+        wanted = [[lens.steps or period or DEFAULT_PERIOD for period in setting.periods] for lens in lenses]
+        lengths = np.maximum(np.minimum(wanted, len(train) // 4), 2)
+        blocks = -(-lengths // POINTS)
+        lengths = np.rint(lengths / blocks).astype(np.intp) * blocks
+        samples = [
+            [_sample(train, channel, length, lens, setting.seed) for channel, length in enumerate(row)]
+            for lens, row in zip(lenses, lengths, strict=True)
+        ]
+        libraries, times = ([[sample[part] for sample in row] for row in samples] for part in (0, 1))
+        view = cls(lengths, libraries, times)
+        return view, view.measure(train, setting)
+
+    def measure(self, grid: Grid, setting: Setting) -> Measures:
+        rolling = setting.rolling
+        for index, lens in enumerate(_lenses(setting)):
+            distances = [self._distances(grid, setting, index, channel) for channel in range(len(grid.values))]
+            if rolling.causal:
+                yield lens.name, np.array(distances)
+                continue
+            covering = list(zip(distances, self.lengths[index], strict=True))
+            # A step is as strange as the most ordinary window that covers it, which gives a fault sharp edges.
+            yield lens.name, np.array([_least(row, length) for row, length in covering])
+            yield f"mean {lens.name}", np.vstack([rolling.mean(row[None], length) for row, length in covering])
+
+    def reach(self, setting: Setting) -> int:
+        return int(self.lengths.max())
+
+    def _distances(self, grid: Grid, setting: Setting, index: int, channel: int) -> Floats:
+        """Each window's distance to its nearest neighbour, at its last step if causal and else at its middle."""
+        lens, length, causal = _lenses(setting)[index], self.lengths[index, channel], setting.rolling.causal
+        library, times = self.libraries[index][channel], self.times[index][channel]
+        result = np.full(len(grid), np.nan)
+        count = len(grid) - length + 1
+        if count < 1:
+            return result
+        if lens.self_join:
+            more, more_times = _sample(grid, channel, length, lens, setting.seed)
+            times, unique = np.unique(np.concatenate([times, more_times]), return_index=True)
+            library = np.vstack([library, more])[unique]
+        stride = 1 if causal else max(1, length // (8 if grid.values.size > LARGE_GRID else 16))
+        starts = np.union1d(np.arange(0, count, stride), [count - 1])
+        queries = lens.describe(_windows(grid.values[channel], starts, length))
+        # Single precision is twice as fast, but a causal score must not vary with how the rows are batched.
+        precision = np.float64 if causal else np.float32
+        found = nearest_distances(queries, grid.clock[starts], library, times, length * setting.layout.step, precision)
+        at = length - 1 if causal else length // 2
+        found = np.interp(np.arange(count), starts, found) if stride > 1 else found
+        result[at : at + count] = np.where(_unknown(grid, channel, length) <= UNKNOWN_SHARE * length, found, np.nan)
+        return result
+
+
+def _lenses(setting: Setting) -> tuple[Lens, ...]:
+    return CAUSAL if setting.rolling.causal else BOTH_WAYS
+
+
+def _windows(values: Floats, starts: Integers, length: int) -> Floats:
+    block = -(-length // POINTS)
+    means = np.convolve(values, np.full(block, 1 / block), "valid")
+    return means[starts[:, None] + np.arange(0, length, block)]
+
+
+def _unknown(grid: Grid, channel: int, length: int) -> Integers:
+    """The number of unknown steps in each window."""
+    so_far = np.concatenate([[0], (~grid.known[channel]).cumsum()])
+    return so_far[length:] - so_far[:-length]
+
+
+def _sample(grid: Grid, channel: int, length: int, lens: Lens, seed: int) -> tuple[Floats, Floats]:
+    """The descriptions of some of a channel's windows, and their times in rising order."""
+    starts = np.flatnonzero(_unknown(grid, channel, length) <= UNKNOWN_SHARE * length)[:: max(1, length // POINTS)]
+    room = max(FEWEST_WINDOWS, lens.windows // len(grid.values))
+    if not np.ptp(grid.values[channel]):
+        starts = starts[:: max(1, len(starts) // 4)]  # they are all alike
+    elif len(starts) > room:
+        starts = np.random.default_rng(seed).choice(starts, room, replace=False)
+    starts = starts[np.argsort(grid.clock[starts], kind="stable")]
+    return lens.describe(_windows(grid.values[channel], starts, length)).astype(np.float32), grid.clock[starts]
+
+
+def _least(distances: Floats, length: int) -> Floats:
+    least = ndimage.minimum_filter1d(np.nan_to_num(distances, nan=np.inf), length, origin=length % 2 - 1)
+    return np.where(np.isinf(least), np.nan, least)

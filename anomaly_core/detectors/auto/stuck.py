@@ -1,0 +1,86 @@
+"""Readings that stop changing, or stop coming, for longer than is usual for their channel."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from anomaly_core.series import Flags, Floats
+from anomaly_core.signals.grid import Grid
+from anomaly_core.signals.rolling import Rolling, lagged, run_ages
+
+RESTING_SHARE = 0.15  # a value held for more of the time than this is a state, such as "off", and no fault
+STEPS_PER_FAULT = 500  # the longest runs in the training rows are put down to faults, one for so many steps
+FEWEST_FAULTS = 3
+LEAD_IN = 48  # steps
+LONG_RUN_FACTOR = 8  # few chance runs are so many times longer than the mean
+SHORTEST_OUTAGE = 4  # rows
+OUTAGE_ALARM_ROWS = 24  # a sensor that is gone for good is reported once, and must not mask the others
+
+
+@dataclass(frozen=True, eq=False)
+class Stuck:
+    """Each field is a column with a value per channel."""
+
+    resting_value: Floats
+    usual_rest: Floats  # steps spent at the resting value in one go
+    usual_run: Floats  # steps spent at any other value
+    usual_outage: Floats  # rows
+
+    @classmethod
+    def fit(cls, train: Grid) -> Stuck:
+        whole_runs = Rolling(causal=False, memory=len(train))
+        repeats = _repeats(train)
+        lengths, missing = whole_runs.run_lengths(repeats), ~train.read[:, train.rows]
+        outages = whole_runs.run_lengths(missing & lagged(missing, 1))
+        columns = []
+        for channel, known in enumerate(train.known):
+            values, runs, starts = train.values[channel, known], lengths[channel, known], ~repeats[channel, known]
+            distinct, counts = np.unique(values, return_counts=True)
+            rests = counts.max(initial=0) > RESTING_SHARE * len(values)
+            resting_value = distinct[counts.argmax()] if rests else np.inf
+            resting = values == resting_value
+            usual_run = _recurring_length(runs[starts & ~resting], len(train))
+            if (~resting).any():
+                usual_run = max(usual_run, np.quantile(runs[~resting], 1 - RESTING_SHARE, method="lower"))
+            usual_rest = runs[resting].max(initial=1)
+            begins = missing[channel] & ~np.r_[False, missing[channel, :-1]]
+            usual_outage = _recurring_length(outages[channel, begins], len(train)) if known.any() else np.inf
+            # A channel that held still for a quarter of the training rows may do so for ever.
+            usual = [length if length < len(values) / 4 else np.inf for length in (usual_rest, usual_run)]
+            columns.append([resting_value, *usual, usual_outage])
+        return cls(*np.array(columns, float).T[..., None])
+
+    def overrun(self, grid: Grid, rolling: Rolling) -> Floats:
+        """By how many times a run of equal readings outlasts twice the usual length."""
+        repeats = _repeats(grid)
+        resting = grid.values == self.resting_value
+        # If readings were already repeating before a run began, the export has become coarser: expect longer runs.
+        behind, ages = Rolling(causal=True, memory=0), run_ages(repeats)
+        repeat_share = behind.count(repeats & ~resting, LEAD_IN) / LEAD_IN
+        repeat_share = np.take_along_axis(repeat_share, np.arange(len(grid)) - ages + 1, axis=1)
+        chance_run = LONG_RUN_FACTOR * repeat_share / (1 - repeat_share)
+        usual = np.where(resting, self.usual_rest, np.maximum(self.usual_run, chance_run))
+        is_new = grid.read & (ages < rolling.memory / 2)
+        return np.maximum(rolling.run_lengths(repeats) / (2 * usual) - 1, 0) * is_new
+
+    def outages(self, grid: Grid, rolling: Rolling) -> Flags:
+        """The first rows of each unusually long stretch without readings. It has a column per row, not per step."""
+        missing = ~grid.read[:, grid.rows]
+        continues = missing & lagged(missing, 1)
+        ages, lengths = run_ages(continues), rolling.run_lengths(continues)
+        shortest = np.maximum(self.usual_outage + 1, SHORTEST_OUTAGE)
+        last_alarm = np.minimum(OUTAGE_ALARM_ROWS + (shortest - 1 if rolling.causal else 0), rolling.memory - 1)
+        return missing & (lengths >= shortest) & (ages <= last_alarm)
+
+
+def _repeats(grid: Grid) -> Flags:
+    repeats = np.zeros_like(grid.known)
+    repeats[:, 1:] = (np.diff(grid.values) == 0) & grid.known[:, 1:] & grid.known[:, :-1]
+    return repeats
+
+
+def _recurring_length(lengths: Floats, steps: int) -> float:
+    faults = max(FEWEST_FAULTS, steps // STEPS_PER_FAULT)
+    return float(np.sort(lengths)[-faults - 1]) if len(lengths) > faults else 1.0

@@ -1,0 +1,34 @@
+"""How much each measure counts. One table serves every site; docs/auto.md says how it was chosen."""
+
+from typing import NamedTuple
+
+
+class Weight(NamedTuple):
+    weight: float
+    of_level: bool = True  # it responds to a new level, which says little in a channel that wanders
+    for_noise: bool = False  # it averages over many steps, which pays only as far as the channel is noisy
+
+
+BOTH_WAYS = {
+    "mean excess": Weight(0.15),
+    "error": Weight(0.03, of_level=False),
+    "departure": Weight(0.04),
+    "mismatch": Weight(0.29),
+    "long mismatch": Weight(0.12),
+    "short shape": Weight(0.04, of_level=False),
+    "cycle": Weight(0.05, of_level=False),
+    "mean cycle": Weight(0.045, of_level=False),
+    "mean long shape": Weight(0.02, of_level=False),
+    "mean texture": Weight(0.15, for_noise=True),
+}
+CAUSAL = {
+    "excess": Weight(0.11),
+    "error": Weight(0.09, of_level=False),
+    "medium error": Weight(0.1),
+    "bias": Weight(0.05),
+    "departure": Weight(0.12),
+    "mean departure": Weight(0.05),
+    "mismatch": Weight(0.2),
+    "short mismatch": Weight(0.12),
+    "texture": Weight(0.07),
+}
