@@ -24,6 +24,7 @@ SCHEMA = pa.schema(
         "alarm": pa.bool_(),
         "warmup": pa.bool_(),
         "model_id": pa.string(),
+        "chosen_detector": pa.string(),
     }
     | dict.fromkeys(PER_CHANNEL, pa.list_(pa.float64()))
 )
@@ -84,6 +85,8 @@ def _score(site: Site, model_id: str | None, first: str, last: str) -> pa.Table:
         scored = model.score(series)[rows]
         columns |= {"score": rounded(scored.score), "alarm": scored.alarm, "model_id": pa.repeat(model_id, count)}
         columns |= {name: _as_lists(getattr(scored, name)) for name in PER_CHANNEL}
+        if scored.source is not None:
+            columns["chosen_detector"] = scored.source.tolist()
     return pa.table([columns.get(field.name, pa.nulls(count, field.type)) for field in SCHEMA], schema=SCHEMA)
 
 
@@ -107,17 +110,21 @@ def as_scored(site: Site, series: Series, table: pa.Table) -> tuple[Series, Scor
     model_ids = table["model_id"].drop_null().unique().to_pylist()
     channels = sorted({*series.channels, *(name for model_id in model_ids for name in records[model_id]["channels"])})
     times, shape = stored_times(series.timestamps), (len(series), len(channels))
+    source = np.full(len(series), None)
     scored = Scored(
         np.full(len(series), np.nan),
         np.zeros(len(series), bool),
         np.full(shape, np.nan),
         np.full(shape, np.nan),
         np.zeros(shape),
+        source,
     )
     for model_id in model_ids:
         own = table.filter(pc.equal(table["model_id"], model_id))
         rows, found = _positions(times, own["timestamp"].to_numpy())
         scored.score[rows], scored.alarm[rows] = own["score"].to_numpy()[found], own["alarm"].to_numpy()[found]
+        if "chosen_detector" in own.column_names:
+            source[rows] = own["chosen_detector"].to_numpy()[found]
         cells = np.ix_(rows, np.array([channels.index(name) for name in records[model_id]["channels"]], int))
         for name in PER_CHANNEL:
             getattr(scored, name)[cells] = own[name].combine_chunks().flatten().to_numpy().reshape(len(own), -1)[found]

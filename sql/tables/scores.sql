@@ -5,5 +5,6 @@ CREATE TABLE scores (
     score DOUBLE,
     alarm BOOLEAN,
     warmup BOOLEAN,
-    model_id VARCHAR
+    model_id VARCHAR,
+    chosen_detector VARCHAR -- NULL unless the method chooses among detectors
 );

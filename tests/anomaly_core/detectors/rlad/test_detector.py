@@ -1,4 +1,5 @@
 import json
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -6,6 +7,7 @@ import pandas as pd
 import pytest
 from sklearn.metrics import f1_score
 
+from anomaly_core.alarms.events import find_events
 from anomaly_core.detectors.registry import POOL
 from anomaly_core.detectors.rlad import Rlad
 from anomaly_core.detectors.rlad.lessons import held_out_rows
@@ -35,6 +37,12 @@ def model(series):
     return Model.fit(series[:1000].without_labels(), method="rlad", parameters=SMALL | {"lesson_rows": 8000})
 
 
+def test_the_false_alarm_budget_sets_each_detectors_threshold():
+    normal = load(3000)
+    model = Model.fit(normal[:1500], method="rlad", budget=0.2, parameters=SMALL | {"chooser": "ecod"})
+    assert model.score(normal[1500:]).alarm.mean() == pytest.approx(0.2, abs=0.05)
+
+
 def test_without_labels_it_beats_each_detector_random_choice_and_the_vote(model, series):
     test = series[1000:]
     others = model.detector.ablated_scores(test, ABLATIONS["rlad"]["*"])
@@ -47,6 +55,16 @@ def test_the_verdict_is_that_of_the_detector_chosen(model, series):
     alone = model.detector.ablated_scores(series, ALONE)
     assert len(set(chosen)) > 1
     assert (scores > 1).tolist() == [alone[name][row] > 1 for row, name in enumerate(chosen)]
+
+
+def test_an_event_names_the_detector_chosen_on_its_alarms(model):
+    faulty = load(100)
+    faulty.values[50] += 5
+    scored = model.score(faulty)
+    events = find_events(faulty, scored)
+    [event] = events[events["start"] == faulty.timestamps[50]].itertuples()
+    chosen = scored.source[scored.alarm & (faulty.timestamps >= event.start) & (faulty.timestamps <= event.end)]
+    assert event.explanation.endswith(f" The detector chosen was {Counter(chosen).most_common(1)[0][0]}.")
 
 
 def test_the_vote_needs_four_detectors_and_any_needs_one(model, series):
