@@ -2,7 +2,7 @@
 
 import dagster as dg
 
-from pipelines.assets import monitoring, retraining
+from pipelines.assets import cross_site, monitoring, retraining
 from pipelines.assets.benchmark import benchmark_assets, benchmark_jobs
 from pipelines.assets.raw import raw_assets
 from pipelines.assets.sites import site_assets
@@ -18,7 +18,7 @@ home = HomeResource()
 
 defs = dg.Definitions(
     assets=[
-        *dg.load_assets_from_modules([monitoring, retraining]),
+        *dg.load_assets_from_modules([monitoring, cross_site, retraining]),
         *site_assets(locate_home()),
         *raw_assets,
         *benchmark_assets,

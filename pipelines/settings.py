@@ -5,13 +5,15 @@ from __future__ import annotations
 import dataclasses
 import difflib
 import json
+import re
 import tomllib
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
+from anomaly_core.cross_site.patterns import GAMMA, REACH_HOURS, Coordinate, Level
 from anomaly_core.detectors.registry import METHODS
 from anomaly_core.errors import InputError
 from pipelines.benchmark.settings import BenchmarkSettings
@@ -31,6 +33,9 @@ class SiteSettings(_Table):
     training_days: int = Field(default=84, ge=1)
     trial_days: int = Field(default=7, ge=1)
     silent_hours: float = Field(default=48, ge=1 / 60, le=100_000)
+    disclose: Level = "shape"
+    volunteer: Level = "shape"
+    location: list[Coordinate] | None = Field(default=None, min_length=2, max_length=2)
 
     @field_validator("method")
     @classmethod
@@ -40,18 +45,37 @@ class SiteSettings(_Table):
         return method
 
 
+def _web_address(address: str) -> str:
+    if not address.startswith(("http://", "https://")):
+        raise ValueError("give an address that starts with http:// or https://")
+    return address
+
+
 class Services(_Table):
     settle_seconds: float = Field(default=5, ge=0, le=86_400)
     webhook: str | None = None
     mlflow_tracking_uri: str | None = None
     dask_scheduler: str | None = None
 
-    @field_validator("webhook")
-    @classmethod
-    def _web_address(cls, address: str) -> str:
-        if not address.startswith(("http://", "https://")):
-            raise ValueError("give an address that starts with http:// or https://")
-        return address
+    _check_webhook = field_validator("webhook")(_web_address)
+
+
+class CrossSite(_Table):
+    gamma: float = Field(default=GAMMA, ge=0.3, le=1)
+    reach_hours: float = Field(default=REACH_HOURS, gt=0, le=1000)
+
+
+class Ledger(_Table):
+    node: str | None = None
+    contract: str | None = None
+
+    _check_node = field_validator("node")(_web_address)
+
+    @model_validator(mode="after")
+    def _contract_on_a_node(self) -> Self:
+        if self.contract is not None and not (self.node and re.fullmatch("0x[0-9a-fA-F]{40}", self.contract)):
+            raise ValueError("give a node, and as its contract the address that `plantwatch ledger enrol` printed")
+        return self
 
 
 class Settings(_Table):
@@ -59,6 +83,8 @@ class Settings(_Table):
     sites: dict[str, SiteSettings] = {}
     files: dict[str, dict[str, Any]] = {}
     services: Services = Services()
+    cross_site: CrossSite = CrossSite()
+    ledger: Ledger = Ledger()
     benchmark: BenchmarkSettings = Field(default=BenchmarkSettings(), strict=False)
 
     @field_validator("files")
@@ -113,7 +139,7 @@ def _first_problem(error: ValidationError) -> str:
     problem = error.errors()[0]
     place = ".".join(map(str, problem["loc"]))
     if problem["type"] == "extra_forbidden":
-        tables = (Settings, SiteSettings, Services, BenchmarkSettings)
+        tables = (Settings, SiteSettings, Services, CrossSite, Ledger, BenchmarkSettings)
         homes = {name: table for table in tables for name in table.model_fields}
         name = str(problem["loc"][-1])
         if name in homes:

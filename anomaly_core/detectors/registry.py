@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 # Classes are named, not imported: some methods take seconds to load.
 METHODS = {
     "auto": "anomaly_core.detectors.auto:Auto",
+    "itsa": "anomaly_core.detectors.itsa:Itsa",
     "rlad": "anomaly_core.detectors.rlad:Rlad",
     "knn": "anomaly_core.detectors.pool.knn:Knn",
     "copod": "anomaly_core.detectors.pool.tails:Copod",

@@ -28,22 +28,33 @@ def inject_local_noise(series: Series, seed: int, start_row: int = 0, *, mu: flo
 
 
 def inject_cross_site_noise(
-    sites: Sequence[Series], seed: int, start_rows: Sequence[int], *, mu: float = MU
+    sites: Sequence[Series],
+    seed: int,
+    start_rows: Sequence[int],
+    *,
+    mu: float = MU,
+    rows_per_pattern: int = ROWS_PER_PATTERN,
+    unrelated: float = 0.0,
 ) -> list[Injected]:
     """Add each pattern, with p uniform on (0, 1), to two or more sites.
 
     It falls at the same time where the sites' rows overlap, and otherwise equally far after their `start_rows`.
+    With the chance `unrelated`, one of those sites gets noise of its own at that time instead.
     """
     if len(sites) < 2:
         raise InputError("Cross-site noise needs at least two sites, and there is only one.")
     rng = np.random.default_rng(seed)
     aligned, noisy = _aligned_rows(sites, start_rows), [_Site(series) for series in sites]
     length = len(aligned[0])
-    for pattern, slot in enumerate(slots(0, length, max(1, length // ROWS_PER_PATTERN))):
+    for pattern, slot in enumerate(slots(0, length, max(1, length // rows_per_pattern))):
         span = somewhere_in(slot, PATTERN_ROWS, rng)
         noise = _noise(span.stop - span.start, 0.0, mu, rng)
         for member in rng.choice(len(sites), rng.integers(2, len(sites) + 1), replace=False):
-            noisy[member].add(noise, int(aligned[member][span.start]), "cross-site noise", rng, pattern)
+            start = int(aligned[member][span.start])
+            if unrelated and rng.random() < unrelated:
+                noisy[member].add(_noise(span.stop - span.start, 0.0, mu, rng), start, "coincident noise", rng)
+            else:
+                noisy[member].add(noise, start, "cross-site noise", rng, pattern)
     return [with_faults(site.series, site.values, site.faults) for site in noisy]
 
 

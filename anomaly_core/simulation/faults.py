@@ -88,6 +88,18 @@ def tally(faults: Sequence[PlantedFault], events: pd.DataFrame) -> Tally:
     return Tally(int(finds.any(axis=1).sum()), len(faults), int((~finds.any(axis=0)).sum()))
 
 
+def tally_shared(faults: Sequence[PlantedFault], members: pd.DataFrame) -> Tally:
+    """Count the shared faults that `members` (pattern_id, site, start, end) found, and the patterns that found none.
+
+    A pattern finds a shared fault if every one of its events finds that fault at its own site.
+    """
+    groups = [[f for f in faults if f.group == group] for group in {fault.group for fault in faults} - {None}]
+    patterns = [events for _, events in members.groupby("pattern_id")]
+    finds = [[not tally(group, events).false_alarms for events in patterns] for group in groups]
+    matrix = np.array(finds, bool).reshape(len(groups), len(patterns))
+    return Tally(int(matrix.any(axis=1).sum()), len(groups), int((~matrix.any(axis=0)).sum()))
+
+
 def _dealt(cards: Sequence[str], rng: np.random.Generator) -> Iterator[str]:
     """Shuffled rounds of `cards`, so that each comes up before any comes twice."""
     while True:

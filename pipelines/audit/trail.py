@@ -7,6 +7,7 @@ from functools import partial
 from anomaly_core.progress import tracked
 from pipelines.audit import tables
 from pipelines.audit.checks import Check, check
+from pipelines.audit.ledger import event_on_ledger, ledger_checks
 from pipelines.audit.links import Links
 from pipelines.lake import Record, read_records
 from pipelines.monitoring.catalog import load_catalog
@@ -23,6 +24,7 @@ class Trail:
     is_current: bool  # false once a correction, a change of settings or a rollback has removed the event
     model: Record
     source_files: list[Record]
+    ledger_entries: list[Record]
     checks: list[Check]
 
 
@@ -46,7 +48,8 @@ def audit_event(links: Links, event_id: str) -> Trail:
     warehouse = check("warehouse", links.home.warehouse.name, partial(tables.verify_warehouse, links.home))
     about = ("receipt", "file", "sha256", "bytes", "received_at", "options")
     files = [{name: file[name] for name in about} for file in files]
-    return Trail(event, is_current, model, files, [*checks, *sources, warehouse])
+    entries, on_ledger = event_on_ledger(links.home, event_id)
+    return Trail(event, is_current, model, files, entries, [*checks, *sources, *on_ledger, warehouse])
 
 
 def audit_home(links: Links) -> list[Check]:
@@ -55,6 +58,7 @@ def audit_home(links: Links) -> list[Check]:
     for name in tracked(load_catalog(home).sites, "Checking sites"):
         checks += _site(links, name, runs)
     checks += map(links.dagster_run, sorted(runs))
+    checks += ledger_checks(home)
     return [*checks, check("warehouse", home.warehouse.name, partial(tables.verify_warehouse, home))]
 
 

@@ -7,7 +7,7 @@ import sys
 import typer
 
 from anomaly_core.errors import InputError
-from pipelines.cli import bench, datasets, detect, monitoring, queries, reading, retraining, ui
+from pipelines.cli import bench, datasets, detect, ledger, monitoring, queries, reading, retraining, ui
 from pipelines.cli.console import note
 from pipelines.home import DamagedFile
 
@@ -35,6 +35,7 @@ for command in (
 ):
     app.command()(command)
 app.add_typer(datasets.datasets, name="datasets")
+app.add_typer(ledger.ledger, name="ledger")
 
 
 def main() -> None:

@@ -68,7 +68,7 @@ def demo(
     ] = None,
 ) -> None:
     """Monitor a simulated plant with known faults, in a home of its own."""
-    from anomaly_core.simulation import simulate_plant, tally
+    from anomaly_core.simulation import simulate_plant, tally, tally_shared
     from pipelines.monitoring.catalog import load_catalog
     from pipelines.warehouse import query
 
@@ -83,6 +83,8 @@ def demo(
     print(
         f"\nSimulated plant: found {count.found} of {count.planted} planted faults; false alarms: {count.false_alarms}."
     )
+    shared = tally_shared(plant.faults, query(opened, "FROM cross_site_patterns"))
+    print(f"Shared by several sites: found {shared.found} of {shared.planted}; false patterns: {shared.false_alarms}.")
     note(f"To see it in Dagster and MLflow: plantwatch ui --home {opened.root}")
 
 
@@ -202,4 +204,6 @@ def _print_state(home: Home) -> None:
         print_table(
             ["id", "severity", "site", "start", "kind", "what happened"], events.head(PRINTED_EVENTS).to_numpy()
         )
+    if shared := query(home, "SELECT count(DISTINCT pattern_id) FROM cross_site_patterns").iloc[0, 0]:
+        print(f"\n{counted(shared, 'fault')} at more than one site: see the report's cross-site patterns.")
     note(f"The report is {publishing.report_file(home)}")

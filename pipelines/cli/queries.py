@@ -67,13 +67,13 @@ def audit(
             gone = "" if trail.is_current else "\nIt was removed by a later correction, setting or rollback."
             heading = "Event {event_id} at {site}, {start} to {end}: {kind}\n{explanation}".format_map(trail.event)
             print(printable(f"{heading}{gone}\n"))
-        _print_checks(checks if trail else failed)
+        print_checks(checks if trail else failed)
         print(f"{len(failed):,} of {len(checks):,} checks failed." if failed else f"All {len(checks):,} checks passed.")
     if failed:
         raise typer.Exit(1)
 
 
-def _print_checks(checks: list[Check]) -> None:
+def print_checks(checks: list[Check]) -> None:
     if checks:
         rows = (["ok" if check.passed else "MISMATCH", check.link, check.subject, check.detail] for check in checks)
         print_table(["result", "link", "of", "finding"], rows)

@@ -10,8 +10,9 @@ from anomaly_core.alarms.events import EVENT_COLUMNS
 from anomaly_core.files import remove_abandoned, sha256_of, write_text
 from anomaly_core.progress import tracked
 from anomaly_core.results import SiteResult
+from pipelines.cross_site import progress as cross_site
 from pipelines.home import Home
-from pipelines.lake import read_records
+from pipelines.lake import Record, read_records
 from pipelines.monitoring import inbox
 from pipelines.monitoring.catalog import load_catalog
 from pipelines.monitoring.clock import site_times
@@ -25,7 +26,7 @@ from pipelines.report.incidents import write_report
 from pipelines.warehouse import build_warehouse
 
 # Every write to the other tables is followed by one to a site's account.
-WATCHED = ("sites", "models", "retraining", "feedback")
+WATCHED = ("sites", "models", "retraining", "feedback", "cross_site")
 
 
 def report_file(home: Home) -> Path:
@@ -52,7 +53,12 @@ def publish(home: Home) -> str:
         state = lake_state(home)
         build_warehouse(home)
         notes = [*(f"Set aside: {reason}" for reason in inbox.refusals(home).values()), *warming_up(home)]
-        write_report(report_file(home), _results(home), title=f"Incidents in {home.root.name}", notes=notes)
+        if cross_site.is_behind(home):
+            notes.append(
+                "The cross-site patterns may be out of date. `plantwatch run` catches up, or says why it cannot."
+            )
+        title = f"Incidents in {home.root.name}"
+        write_report(report_file(home), _results(home), title=title, notes=notes, shared=_shared(home))
         write_text(_published_state(home), state)
         return state
 
@@ -68,6 +74,14 @@ def warming_up(home: Home) -> list[str]:
         for site in all_sites(home)
         if site.days_with_readings and not reigns(site)
     ]
+
+
+def _shared(home: Home) -> list[Record] | None:
+    if not cross_site.takes_part(home):
+        return None
+    dismissed = false_alarm_ids(home)
+    rows = read_records(cross_site.table_file(home, cross_site.SHARED))
+    return [row for row in rows if row["event_id"] not in dismissed]
 
 
 def _results(home: Home) -> Iterator[SiteResult]:

@@ -1,10 +1,11 @@
 """The incident report: the worst incidents drawn, the others listed, and an overview of each site."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ from pipelines.report import charts, paths
 from pipelines.report.axes import Moment, TimeAxis, number_text, period_text
 from pipelines.report.charts import Chart, Marks
 from pipelines.report.page import write_page
+from pipelines.report.shared import shared_faults
 from pipelines.report.shortlist import Shortlist
 
 DRAWN_INCIDENTS = 30
@@ -71,11 +73,17 @@ class _Findings:
 
 
 def write_report(
-    path: str | PathLike[str], sites: Iterable[SiteResult], *, title: str, notes: Sequence[str] = ()
+    path: str | PathLike[str],
+    sites: Iterable[SiteResult],
+    *,
+    title: str,
+    notes: Sequence[str] = (),
+    shared: Iterable[Mapping[str, Any]] | None = None,
 ) -> None:
     """Write one HTML file that needs nothing else, atomically.
 
     `sites` is read once and no site's readings are kept, so a generator needs memory for only one at a time.
+    `shared` are the rows of `cross_site_patterns`, where they were looked for.
     """
     findings = _Findings()
     for result in sites:
@@ -92,6 +100,8 @@ def write_report(
         listed=incidents[len(drawings) :],
         total=findings.kinds.total(),
         kinds=findings.kinds.most_common(),
+        shared=None if shared is None else shared_faults(shared),
+        on_page={incident.event_id: incident for incident in incidents},
         notes=notes[:LISTED_NOTES],
         unlisted_notes=max(0, len(notes) - LISTED_NOTES),
         band_spreads=charts.BAND_SPREADS,

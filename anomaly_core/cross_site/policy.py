@@ -1,0 +1,112 @@
+"""A policy that builds groups by adding, skipping and closing, and its training by REINFORCE (Williams 1992)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from anomaly_core.cross_site.groups import Graph, Group
+from anomaly_core.cross_site.patterns import GAMMA
+from anomaly_core.cross_site.similarity import Comparison
+from anomaly_core.series import Floats
+
+ADD, SKIP, CLOSE = range(3)
+FEATURES = ("constant", "gain", "pull", "rival")
+PRIOR_THETA = (0.5, 0.25, 0.15, 0.1)  # of the terms in `similarity.TERMS`
+PRIOR_STRENGTH = 200
+HOPELESS = 0.2  # a candidate this far below gamma is not offered
+GAIN_SCALE = 20
+EPISODES, ROLLOUTS, COMPONENTS_PER_EPISODE, LEARNING_RATE = 150, 4, 8, 0.3
+
+
+@dataclass(frozen=True, eq=False)
+class Policy:
+    """`weights` has a row for each action and a column for each feature; `theta` weighs the terms of similarity."""
+
+    weights: Floats
+    theta: Floats
+
+    def groups(self, graph: Graph) -> list[Group]:
+        """Each has a density of at least gamma, and depends on its own component of the graph alone."""
+        return sorted(group for members in graph.components() for group in _rollout(self.weights, graph, members)[0])
+
+
+# Learnt on simulated graphs; tests/anomaly_core/cross_site/test_groups.py repeats the training.
+# Monitoring does not train further, so homes agree with each other and old groups stay as they are.
+SHIPPED = Policy(
+    np.array([[0.66, 3.74, 0.34, -0.89], [0.11, -2.67, -0.35, 0.75], [-0.78, -1.07, 0.01, 0.14]]), np.array(PRIOR_THETA)
+)
+
+
+def learn_policy(comparison: Comparison, gamma: float = GAMMA, *, seed: int = 0, episodes: int = EPISODES) -> Policy:
+    """No labels are used. Each episode draws theta from a Dirichlet posterior, which its groups then update."""
+    rng, posterior = np.random.default_rng(seed), PRIOR_STRENGTH * np.array(PRIOR_THETA)
+    weights = np.zeros((3, len(FEATURES)))
+    for _ in range(episodes):
+        graph = Graph.of(comparison, rng.dirichlet(posterior), gamma)
+        components, step = list(graph.components()), np.zeros_like(weights)
+        for index in rng.permutation(len(components))[:COMPONENTS_PER_EPISODE]:
+            tries = [_rollout(weights, graph, components[index], rng) for _ in range(ROLLOUTS)]
+            rewards = np.array([sum(map(graph.reward, groups)) for groups, _ in tries])
+            advantages = (rewards - rewards.mean()) / (rewards.std() + 1 / GAIN_SCALE)
+            step += np.tensordot(advantages, [gradient for _, gradient in tries], 1) / ROLLOUTS
+        weights += LEARNING_RATE * step / max(1.0, float(np.linalg.norm(step)))
+        posterior += _evidence(comparison, Policy(weights, posterior).groups(graph), posterior / posterior.sum())
+    return Policy(weights, posterior / posterior.sum())
+
+
+def _evidence(comparison: Comparison, groups: Sequence[Group], theta: Floats) -> Floats:
+    """One observation, shared among the known terms by how well each sets grouped pairs apart from the others."""
+    label = -1 - np.arange(len(comparison.sites))
+    for number, group in enumerate(groups):
+        label[list(group)] = number
+    grouped, contrast = np.equal(*label[comparison.pairs.T]), np.zeros(len(theta))
+    for term, values in enumerate(comparison.terms.T):
+        inside, outside = (values[chosen & ~np.isnan(values)] for chosen in (grouped, ~grouped))
+        if len(inside) and len(outside):
+            contrast[term] = max(inside.mean() - outside.mean(), 1e-6)
+    return np.where(contrast > 0, contrast / (contrast.sum() or 1) * theta[contrast > 0].sum(), theta)
+
+
+def _rollout(
+    weights: Floats, graph: Graph, members: Sequence[int], rng: np.random.Generator | None = None
+) -> tuple[list[Group], Floats]:
+    """The groups, and the gradient of the actions' log probability. Without `rng`, the likeliest action is taken."""
+    free, groups, gradient = set(members), [], np.zeros_like(weights)
+    promise = {one: sum(link - graph.gamma for link in graph.links[one].values() if link > graph.gamma) for one in free}
+    for first in sorted(members, key=lambda one: -round(promise[one], 9)):
+        if first not in free:
+            continue
+        group = [first]
+        totals = {one: link for one, link in graph.links[first].items() if one in free}
+        while totals := {one: total for one, total in totals.items() if total / len(group) > graph.gamma - HOPELESS}:
+            candidate = max(totals, key=lambda one: (totals[one], -one))
+            features = _features(graph, group, candidate, totals, free)
+            preferences = weights @ features
+            action = int((preferences if rng is None else preferences + rng.gumbel(size=3)).argmax())
+            if rng is not None:
+                chances = np.exp(preferences - preferences.max())
+                gradient += np.outer((np.arange(3) == action) - chances / chances.sum(), features)
+            if action == CLOSE:
+                break
+            del totals[candidate]
+            if action == ADD:
+                group.append(candidate)
+                links = graph.links[candidate]
+                totals = {one: total + links[one] for one, total in totals.items() if one in links}
+        if graph.density(group) >= graph.gamma:
+            free.difference_update(group)
+            groups.append(tuple(sorted(group)))
+    return groups, gradient
+
+
+def _features(graph: Graph, group: list[int], candidate: int, totals: dict[int, float], free: set[int]) -> Floats:
+    """What the candidate adds to the reward now, with the others that may yet join, and with those that will not."""
+    enough, links = graph.gamma * len(group), graph.links[candidate]
+    likely = {one for one, total in totals.items() if total >= enough and one != candidate}
+    pull = sum(links[one] - graph.gamma for one in likely if one in links)
+    elsewhere = (free & links.keys()) - likely - set(group)
+    rival = max((links[one] - graph.gamma for one in elsewhere), default=0)
+    return np.array([1, *np.arcsinh(GAIN_SCALE * np.array([totals[candidate] - enough, pull, max(rival, 0)]))])

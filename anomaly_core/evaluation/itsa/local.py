@@ -1,0 +1,57 @@
+"""The local stage: DTW against Euclidean LOF, each tuned by particle swarm on the training rows."""
+
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any
+
+import numpy as np
+from sklearn.metrics import average_precision_score, roc_auc_score
+
+from anomaly_core.cross_site.swarm import maximise
+from anomaly_core.detectors.contract import HELD_OUT_SHARE
+from anomaly_core.detectors.itsa import Itsa
+from anomaly_core.evaluation.variants import inject_variant
+from anomaly_core.series import Series
+
+CHOICES: dict[str, Sequence[Any]] = {
+    "neighbours": (3, 5, 10, 20),
+    "band": (1, 2, 4),
+    "window": (3, 4, 6, 12),
+    "level": (0.25, 1.0),
+}
+PARTICLES, TUNING_SITES, REPEATS = 6, 3, 3
+
+
+def local_figures(sites: Sequence[Series], cut: int, seed: int, keywords: dict[str, Any]) -> dict[str, float]:
+    """The means over sites, fitted on the rows before `cut` and judged on local noise injected after it."""
+    detectors = [Itsa(seed=seed, **keywords).fit(series[:cut]) for series in sites]
+    later = [series[cut:] for series in sites]
+    judged = [
+        (series.labels, detector.score(series))
+        for repeat in range(REPEATS)
+        for detector, (series, faults) in zip(
+            detectors, inject_variant("local_noise", later, [0] * len(sites), seed * REPEATS + repeat), strict=True
+        )
+        if faults
+    ]
+    metrics: dict[str, Callable] = {"roc_auc": roc_auc_score, "auc_pr": average_precision_score}
+    return {name: float(np.mean([metric(*one) for one in judged])) for name, metric in metrics.items() if judged}
+
+
+def tuned_keywords(training: Sequence[Series], seed: int, steps: int, *, warping: bool) -> dict[str, Any]:
+    cut, choices = round(len(training[0]) * (1 - HELD_OUT_SHARE)), CHOICES | ({} if warping else {"band": (0,)})
+
+    def keywords(position: np.ndarray) -> dict[str, Any]:
+        return {
+            name: values[int(at * len(values))] for (name, values), at in zip(choices.items(), position, strict=True)
+        }
+
+    @cache
+    def quality(**chosen: Any) -> float:
+        return local_figures(training[:TUNING_SITES], cut, seed, chosen).get("auc_pr", 0)
+
+    def fitness(swarm: np.ndarray) -> list[float]:
+        return [quality(**keywords(position)) for position in swarm]
+
+    bounds = np.zeros(len(choices)), np.full(len(choices), 0.999)
+    return keywords(maximise(fitness, *bounds, particles=PARTICLES, steps=steps, seed=seed))

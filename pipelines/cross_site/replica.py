@@ -1,0 +1,114 @@
+"""A home's copy of the ledger, `ledger_entries`, and how it follows the chain. Importing this loads web3."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from anomaly_core.ledger.client import History, Ledger, connected
+from anomaly_core.ledger.entries import Entry, entries_of, with_currency
+from anomaly_core.ledger.errors import LedgerError
+from anomaly_core.ledger.keys import Identity
+from pipelines.cross_site import progress
+from pipelines.cross_site.progress import LEDGER
+from pipelines.home import Home
+from pipelines.lake import read_records, write_records
+
+ROLLS = ("sealed_keys", "members_of", "revoked")
+
+
+def key_file(home: Home) -> Path:
+    return home.root / "ledger" / "secret.key"
+
+
+def chain_file(home: Home) -> Path:
+    return home.root / "ledger" / "chain.sqlite"
+
+
+@contextmanager
+def opened_ledger(home: Home, *, create: bool = False) -> Iterator[Ledger]:
+    """Holds the home's lock on the ledger. Without `create`, neither a key nor a chain is made."""
+    settings = home.settings.ledger
+    with home.lock(LEDGER):
+        is_new = not any(path.exists() for path in (key_file(home), chain_file(home), home.lake / LEDGER))
+        identity = (Identity.create if create and is_new else Identity.load)(key_file(home))
+        if not (create or settings.node or chain_file(home).exists()):
+            raise LedgerError(f"The chain in {chain_file(home)} is missing. Restore it from a copy.")
+        with connected(settings.node or chain_file(home)) as web3:
+            yield Ledger(web3, identity, settings.contract)
+
+
+def payload_key(ledger: Ledger, history: History) -> bytes:
+    identity = ledger.identity
+    if identity.address not in history.sealed_keys:
+        raise LedgerError(
+            "This home is not admitted to the ledger yet. In the home that founded it, run "
+            f"`plantwatch ledger enrol {identity.public_key}`."
+        )
+    return identity.unseal(bytes.fromhex(history.sealed_keys[identity.address]))
+
+
+class Replica:
+    """The entries and the rolls of members and sites, as of one block."""
+
+    def __init__(self, home: Home, ledger: Ledger) -> None:
+        self.home, self.ledger = home, ledger
+        self.entries: list[Entry] = []
+        self.history, self._block, self._block_hash, self._changes = History(), -1, "", 0
+        known, self._seen = progress.noted(home, LEDGER), set[str]()
+        if known.get("ledger") == str(ledger.place) and progress.is_intact(home, LEDGER):
+            entries = read_records(progress.table_file(home, LEDGER))
+            self._seen = {entry["transaction_hash"] for entry in entries}
+            if (block := ledger.block(known["block"])) and block[0] == known["block_hash"]:
+                self.entries, self._block = entries, known["block"]
+                self.history = History(**{name: known[name] for name in ROLLS})
+        if not ledger.exists():
+            self._expect_nothing_lost()
+            if home.settings.ledger.contract:
+                raise LedgerError(
+                    f"The node has no contract at {ledger.place.contract}. Check [ledger] in the settings."
+                )
+            ledger.found()
+        self.follow()
+        self._expect_nothing_lost()
+
+    def follow(self) -> None:
+        """Read the blocks that were added."""
+        self._changes = self.ledger.ask("changes")  # first, so that a change during the reading still shows as news
+        last = self.ledger.web3.eth.block_number
+        self.history = self.ledger.read(self._block + 1, last, replace(self.history, stored=[]))
+        self.key = payload_key(self.ledger, self.history)
+        self.entries = with_currency([*self.entries, *entries_of(self.history.stored, self.ledger.place, self.key)])
+        self._block, self._block_hash = last, (self.ledger.block(last) or [""])[0]
+
+    def save(self, inputs: str | None = None, published: str | None = None) -> None:
+        """The two digests say what is now wholly on the chain; without them, publishing stays due."""
+        write_records(progress.table_file(self.home, LEDGER), self.entries)
+        progress.note(
+            self.home,
+            LEDGER,
+            inputs,
+            published=published,
+            ledger=str(self.ledger.place),
+            block=self._block,
+            block_hash=self._block_hash,
+            changes=self._changes,
+            **{name: getattr(self.history, name) for name in ROLLS},
+        )
+
+    def address_of(self, site: str) -> str:
+        return self.ledger.identity.site(site).public_key.to_checksum_address()
+
+    def enrol(self, sites: list[str]) -> None:
+        self.ledger.enrol(
+            [address for address in map(self.address_of, sites) if address not in self.history.members_of]
+        )
+
+    def _expect_nothing_lost(self) -> None:
+        if lost := self._seen - {entry["transaction_hash"] for entry in self.entries}:
+            raise LedgerError(
+                f"The chain has lost transactions that this home saw on it, such as {min(lost)}. Restore it, or delete "
+                f"{progress.table_file(self.home, LEDGER)} to publish everything again."
+            )
