@@ -71,8 +71,12 @@ def _evidence(
     pattern = re.search(r"(?i)\b(dd?|tt|jj|mm?|yy(?:yy)?)[-/.](?:dd?|mm?)[-/.](?:dd?|[yja]{2,4})\b", days.heading)
     if pattern:
         yield [{"m": "mdy", "y": "ymd"}.get(pattern[1][0].lower(), "dmy")], f"the header says {pattern[0]}"
-    spread = {order: _spread(read, days) for order, read in candidates.items()}
-    yield [order for order in candidates if spread[order] < 1.5 * min(spread.values())], "only so are the steps regular"
+    steps = {order: _time_steps(read, days) for order, read in candidates.items()}
+    spread = {order: _spread(steps[order]) for order in candidates}
+    tightest = [order for order in candidates if spread[order] < 1.5 * min(spread.values())]
+    # Dates that are irregular either way, such as those of lab samples, are tighter one way by chance.
+    if any(_is_regular(steps[order]) for order in tightest) or max(spread.values()) > 5 * min(spread.values()):
+        yield tightest, "only so are the steps regular"
     named = {"-".join(day) for day in re.findall(r"((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)", file_name)}
     yield [order for order, read in candidates.items() if named & set(read.astype(str))], "the file's name has that day"
     yield [order for order, read in candidates.items() if _is_sorted(read)], "only so are the rows in order"
@@ -89,10 +93,18 @@ def _evidence(
         yield ["dmy"], "files with semicolons are written so"
 
 
-def _spread(read: Days, days: WrittenDays) -> float:
-    """The span of the times over what it would be at their usual step: 1 if they have no gaps."""
+def _time_steps(read: Days, days: WrittenDays) -> NDArray[np.float64]:
     times = read[days.codes].astype("M8[s]") + days.clocks.astype("m8[s]")
-    steps = np.diff(np.unique(times[~np.isnat(times)])).astype(float)
+    return np.diff(np.unique(times[~np.isnat(times)])).astype(float)
+
+
+def _is_regular(steps: NDArray[np.float64]) -> bool:
+    """Whether most steps are the usual one, give or take as much as months differ."""
+    return bool(steps.size and np.isclose(steps, np.quantile(steps, 0.5, method="lower"), rtol=0.11).mean() > 0.5)
+
+
+def _spread(steps: NDArray[np.float64]) -> float:
+    """The span of the times over what it would be at their usual step: 1 if they have no gaps."""
     return max(1.0, float(steps.mean() / np.quantile(steps, 0.5, method="lower"))) if steps.size else 1.0
 
 

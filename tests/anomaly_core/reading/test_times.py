@@ -264,3 +264,7 @@ def test_channels_with_times_of_their_own_are_not_put_on_the_first(see, refusal)
 
 def test_row_numbers_that_start_again_for_each_site(see):
     assert see("site,timestamp,a\nx,0,1\nx,1,2\ny,0,3\ny,1,4\n").of("y") == {"a": [3, 4]}
+
+
+def test_dates_that_are_irregular_in_either_order_are_not_guessed(refusal):
+    assert "--time-format day-first" in refusal("time,flow\n01/02/2024,1\n05/03/2024,2\n07/09/2024,3\n")
