@@ -7,10 +7,12 @@ import dagster as dg
 
 from anomaly_core.datasets.registry import DATASETS, OWN
 from anomaly_core.detectors.registry import METHODS
+from anomaly_core.errors import InputError
+from anomaly_core.evaluation.profiles import check_profile
 from anomaly_core.evaluation.protocols import STRICT
 from pipelines.assets.metadata import table_metadata
 from pipelines.assets.raw import raw_assets, raw_key
-from pipelines.benchmark.partitions import PROFILE_TAG, PROTOCOL_TAG, Partition, partition_keys
+from pipelines.benchmark.partitions import ITSA_DATASETS, PROFILE_TAG, PROTOCOL_TAG, Partition, partition_keys
 from pipelines.benchmark.records import Record
 from pipelines.resources.home import HomeResource
 from pipelines.tracking import Tracker
@@ -121,7 +123,29 @@ def evaluations(context: dg.AssetExecutionContext, home: HomeResource) -> dg.Mat
     )
 
 
-@dg.asset(deps=[evaluations], group_name=GROUP, kinds={"duckdb"})
+@dg.asset(
+    deps=[raw_key(name) for name in ITSA_DATASETS],
+    partitions_def=dg.StaticPartitionsDefinition(ITSA_DATASETS),
+    group_name=GROUP,
+    kinds={"parquet"},
+    metadata=table_metadata("itsa_evaluations"),
+)
+def itsa_evaluations(context: dg.AssetExecutionContext, home: HomeResource) -> dg.MaterializeResult:
+    """ITSA's local scores, groups and disclosure strategies beside their baselines: a row per seed and figure."""
+    from pipelines.benchmark.itsa import evaluate_itsa
+
+    opened = home.open()
+    profile = context.run.tags.get(PROFILE_TAG, opened.settings.benchmark.profile)
+    check_profile(profile)
+    try:
+        rows = evaluate_itsa(opened, context.partition_key, profile, context.run.run_id)
+    except InputError as error:
+        return _result(context, Record(fingerprint="", status="does not apply", reason=str(error)), {})
+    metadata = {"profile": profile, "sites": rows[0]["sites"], "dagster/row_count": len(rows)}
+    return _result(context, Record(fingerprint=rows[0]["fingerprint"]), metadata)
+
+
+@dg.asset(deps=[evaluations, itsa_evaluations], group_name=GROUP, kinds={"duckdb"})
 def leaderboard(home: HomeResource) -> dg.MaterializeResult:
     """The warehouse's benchmark tables and the HTML leaderboard: a row per data set, variant, profile and method."""
     from pipelines.report.leaderboard import PAGE, write_leaderboard
@@ -136,7 +160,7 @@ def leaderboard(home: HomeResource) -> dg.MaterializeResult:
     )
 
 
-benchmark_assets = [injected_variants, *model_assets, evaluations, leaderboard]
+benchmark_assets = [injected_variants, *model_assets, evaluations, itsa_evaluations, leaderboard]
 
 load_datasets = dg.define_asset_job("load_datasets", raw_assets, description="Read the data sets into the lake.")
 evaluate_methods = dg.define_asset_job(
@@ -144,7 +168,8 @@ evaluate_methods = dg.define_asset_job(
     [injected_variants, *model_assets, evaluations],
     description="Fit and judge the methods on one variant of one data set.",
 )
+evaluate_itsa = dg.define_asset_job("evaluate_itsa", [itsa_evaluations], description="Judge ITSA across sites.")
 publish_leaderboard = dg.define_asset_job(
     "publish_leaderboard", [leaderboard], description="Put the evaluations in the warehouse and on the page."
 )
-benchmark_jobs = [load_datasets, evaluate_methods, publish_leaderboard]
+benchmark_jobs = [load_datasets, evaluate_methods, evaluate_itsa, publish_leaderboard]

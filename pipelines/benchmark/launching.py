@@ -33,4 +33,7 @@ def run_benchmark(partitions: Sequence[Partition], methods: Sequence[str], say: 
                     run_job(instance, load, asset_selection=[raw_key(partition.dataset)])
             tags = {PROFILE_TAG: partition.profile, PROTOCOL_TAG: partition.protocol}
             run_job(instance, evaluate, tags=tags, partition_key=partition.key, asset_selection=selection)
+            if partition.judges_itsa and "itsa" in methods:
+                across_sites = defs.resolve_job_def(assets.evaluate_itsa.name)
+                run_job(instance, across_sites, tags=tags, partition_key=partition.dataset)
         run_job(instance, publish)

@@ -10,6 +10,8 @@ from anomaly_core.evaluation.variants import ORIGINAL, VARIANTS
 from pipelines.home import Home
 
 SIMULATED = "simulated"
+# Where `itsa` is also judged as a whole, across sites.
+ITSA_DATASETS, ITSA_VARIANT = ("casas", "opsd", "entsoe"), "cross_site_noise"
 PROFILE_TAG = "plantwatch/profile"
 PROTOCOL_TAG = "plantwatch/protocol"
 
@@ -50,6 +52,10 @@ class Partition:
     @property
     def folder(self) -> Path:
         return self.home.lake / "benchmark" / self.dataset / self.variant / self.profile
+
+    @property
+    def judges_itsa(self) -> bool:
+        return self.dataset in ITSA_DATASETS and self.variant == ITSA_VARIANT and self.protocol == STRICT
 
     @property
     def lock_name(self) -> str:

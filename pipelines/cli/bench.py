@@ -89,6 +89,8 @@ def bench(
         note(f"error: {error}. What was finished is kept; run the command again once MLflow answers.")
         raise typer.Exit(1) from None
     _show(opened, partitions)
+    if "itsa" in methods and any(partition.judges_itsa for partition in partitions):
+        note("ITSA's figures across sites: plantwatch sql 'FROM itsa_results'")
 
 
 def _present(home: Home, data: Path) -> list[str]:

@@ -1,6 +1,7 @@
 """The local stage: DTW against Euclidean LOF, each tuned by particle swarm on the training rows."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -22,15 +23,20 @@ CHOICES: dict[str, Sequence[Any]] = {
 PARTICLES, TUNING_SITES, REPEATS = 6, 3, 3
 
 
-def local_figures(sites: Sequence[Series], cut: int, seed: int, keywords: dict[str, Any]) -> dict[str, float]:
-    """The means over sites, fitted on the rows before `cut` and judged on local noise injected after it."""
+def local_figures(
+    sites: Sequence[Series], cut: int, seed: int, keywords: dict[str, Any], size: float = 1
+) -> dict[str, float]:
+    """The means over sites, fitted on the rows before `cut` and judged on local noise, times `size`, after it."""
     detectors = [Itsa(seed=seed, **keywords).fit(series[:cut]) for series in sites]
     later = [series[cut:] for series in sites]
     judged = [
-        (series.labels, detector.score(series))
+        (series.labels, detector.score(replace(series, values=clean.values + size * (series.values - clean.values))))
         for repeat in range(REPEATS)
-        for detector, (series, faults) in zip(
-            detectors, inject_variant("local_noise", later, [0] * len(sites), seed * REPEATS + repeat), strict=True
+        for detector, clean, (series, faults) in zip(
+            detectors,
+            later,
+            inject_variant("local_noise", later, [0] * len(sites), seed * REPEATS + repeat),
+            strict=True,
         )
         if faults
     ]

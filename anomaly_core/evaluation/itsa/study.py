@@ -1,7 +1,7 @@
 """Every figure of one fleet and one seed. Nothing is tuned or learnt on the test rows."""
 
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from typing import Any
 
@@ -9,22 +9,23 @@ import numpy as np
 
 from anomaly_core.cross_site import disclosure
 from anomaly_core.cross_site.groups import Graph, Group, best_groups, greedy_groups
-from anomaly_core.cross_site.patterns import Level
+from anomaly_core.cross_site.patterns import GAMMA, Level
 from anomaly_core.cross_site.policy import PRIOR_THETA, SHIPPED, learn_policy
 from anomaly_core.cross_site.swarm import maximise
 from anomaly_core.detectors.contract import HELD_OUT_SHARE
 from anomaly_core.evaluation.itsa.local import local_figures, tuned_keywords
 from anomaly_core.evaluation.itsa.trials import Trial
-from anomaly_core.evaluation.metrics import Figures
 from anomaly_core.evaluation.profiles import Profile
 from anomaly_core.evaluation.splits import TRAIN_SHARE
 from anomaly_core.injection.time_warp import time_warped
 from anomaly_core.series import Series
 
-Results = Iterator[tuple[str, str, Figures]]  # the part of ITSA, the method, and its figures
+Results = Iterator[tuple[str, str, Mapping[str, float | None]]]  # the part of ITSA, the method, and its figures
 Grouping = Callable[[Graph], list[Group]]
 
 GAMMAS = (0.5, 0.95)
+BUDGETS = (0.03, 0.01)  # of the local alarms
+LONG_WINDOW, LONG_BAND, FAINT = 24, 4, 0.25  # the paper's noise is so loud that warping hardly hides it
 REPEATS = 4
 LARGEST_SEARCHED = 10
 PATTERNS_PER_CLUSTER = 16
@@ -42,15 +43,23 @@ def study(sites: Sequence[Series], seed: int, profile: Profile) -> Results:
     seeds = np.random.SeedSequence(seed).generate_state(len(sites) + 2 * REPEATS).tolist()
     warped = [time_warped(series, seeds.pop()) for series in sites]
     tuned = {}
-    for part, fleet in ("local", sites), ("local, time-warped", warped):
+    for part, fleet in ("local", sites), ("time-warped", warped):
         for method in ("dtw", "euclidean"):
             keywords = tuned_keywords([series[:cut] for series in fleet], seed, steps, warping=method == "dtw")
             tuned[part, method] = keywords
             figures, seconds = _timed(partial(local_figures, fleet, cut, seed, keywords))
             yield part, method, {**figures, "seconds": seconds, **keywords}
+    for method, band in ("dtw", LONG_BAND), ("euclidean", 0):
+        yield (
+            "time-warped and faint",
+            method,
+            local_figures(warped, cut, seed, {"window": LONG_WINDOW, "band": band}, FAINT),
+        )
     keywords, earlier = tuned["local", "dtw"], round(cut * (1 - HELD_OUT_SHARE))
-    practice = Trial.of([series[:cut] for series in sites], earlier, seeds[:REPEATS], keywords)
-    test = Trial.of(sites, cut, seeds[REPEATS:], keywords)
+    training = [series[:cut] for series in sites]
+    practices = {budget: Trial.of(training, earlier, seeds[:REPEATS], keywords, budget) for budget in BUDGETS}
+    budget = max(BUDGETS, key=lambda one: _pair_f1(practices[one], greedy_groups, PRIOR_THETA, GAMMA))
+    practice, test = practices[budget], Trial.of(sites, cut, seeds[REPEATS:], keywords, budget)
     yield from _groups(practice, test, seed)
     yield from _strategies(test, seed)
 
@@ -79,10 +88,13 @@ def _share_of_best(graph: Graph, groups: Sequence[Group]) -> float | None:
     return sum(graph.reward(group) for group in groups if group[0] in searched) / best if best else None
 
 
+def _pair_f1(trial: Trial, grouping: Grouping, theta: Any, gamma: float) -> float:
+    return trial.judge(grouping(Graph.of(trial.comparison, theta, gamma)))["pair_f1"] or 0.0
+
+
 def _tuned_gamma(practice: Trial, grouping: Grouping, theta: Any, seed: int) -> float:
     def fitness(swarm: np.ndarray) -> list[float]:
-        graphs = (Graph.of(practice.comparison, theta, float(gamma)) for (gamma,) in swarm)
-        return [practice.judge(grouping(graph))["pair_f1"] or 0.0 for graph in graphs]
+        return [_pair_f1(practice, grouping, theta, float(gamma)) for (gamma,) in swarm]
 
     return float(maximise(fitness, GAMMAS[:1], GAMMAS[1:], particles=6, steps=5, seed=seed)[0])
 

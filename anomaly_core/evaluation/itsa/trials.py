@@ -22,7 +22,6 @@ from anomaly_core.injection.placement import Fault
 from anomaly_core.series import Series
 
 ROWS_PER_PATTERN, UNRELATED = 100, 0.25
-BUDGET = 0.03  # generous, as a false local pattern seldom finds a match
 REACH_ROWS, GAP_ROWS, MARGIN_ROWS = 6, 12, 3
 
 
@@ -38,11 +37,13 @@ class Trial:
     reach_hours: float
 
     @classmethod
-    def of(cls, sites: Sequence[Series], cut: int, seeds: Sequence[int], keywords: dict[str, Any]) -> Trial:
+    def of(
+        cls, sites: Sequence[Series], cut: int, seeds: Sequence[int], keywords: dict[str, Any], budget: float
+    ) -> Trial:
         """One repeat for each seed, laid end to end in time. Only the rows before `cut` are learnt from."""
-        watchers = [_watcher(series[:cut], seeds[0], keywords) for series in sites]
+        watchers = [_watcher(series[:cut], seeds[0], keywords, budget) for series in sites]
         times = sites[0].timestamps[cut:].to_numpy("datetime64[us]")
-        found, shared = [], defaultdict(set)
+        patterns, causes, repeats, shared = [], [], [], defaultdict(set)
         for repeat, seed in enumerate(seeds):
             injected = inject_cross_site_noise(
                 [series[cut:] for series in sites],
@@ -53,11 +54,13 @@ class Trial:
             )
             later = times + 2 * repeat * (times[-1] - times[0])
             for (series, faults), watcher in zip(injected, watchers, strict=True):
-                found += [(pattern, _cause(rows, faults), repeat) for rows, pattern in _found(series, later, *watcher)]
+                for rows, pattern in _found(series, later, *watcher):
+                    patterns.append(pattern)
+                    causes.append(_cause(rows, faults))
+                    repeats.append(repeat)
                 for fault in faults:
                     if fault.pattern is not None:
                         shared[repeat, fault.pattern].add(series.site)
-        patterns, causes, repeats = ([one[part] for one in found] for part in range(3))
         reach = float(REACH_ROWS * np.median(np.diff(times) / np.timedelta64(1, "h")))
         shared_by_several = {key: names for key, names in shared.items() if len(names) > 1}
         return cls(patterns, causes, shared_by_several, repeats, compare(patterns, reach), reach)
@@ -98,9 +101,9 @@ class Trial:
         return shares | {"groups_found": len(groups), "groups_injected": len(whole)}
 
 
-def _watcher(train: Series, seed: int, keywords: dict[str, Any]) -> tuple[Itsa, float]:
+def _watcher(train: Series, seed: int, keywords: dict[str, Any], budget: float) -> tuple[Itsa, float]:
     detector = Itsa(seed=seed, **keywords).fit(train)
-    return detector, Threshold.from_budget(detector.held_out_scores(train), BUDGET).level
+    return detector, Threshold.from_budget(detector.held_out_scores(train), budget).level
 
 
 def _found(series: Series, times: np.ndarray, detector: Itsa, threshold: float) -> list[tuple[slice, Pattern]]:

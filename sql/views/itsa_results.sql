@@ -1,0 +1,6 @@
+-- ITSA's figures, over the seeds.
+CREATE VIEW itsa_results AS
+SELECT dataset, profile, part, method, metric, avg(value) AS mean, stddev_samp(value) AS sd, count(value) AS seeds
+FROM itsa_evaluations
+GROUP BY ALL
+ORDER BY ALL;
