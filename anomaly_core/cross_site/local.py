@@ -21,6 +21,7 @@ def local_pattern(
         step *= 2
     outline = averaged(np.nan_to_num(residuals, posinf=0, neginf=0), np.round(seconds / step).astype(int))
     peak = np.abs(outline).max()
+    described = {name: text[:LONGEST_NAME] if isinstance(text, str) else text for name, text in described.items()}
     return Pattern(
         site=site[:LONGEST_NAME],
         event_id=event_id,
@@ -28,7 +29,7 @@ def local_pattern(
         end=times[-1].astype("datetime64[us]").item(),
         shape=np.round(outline / peak * SHAPE_PEAK).astype(int).tolist() if 0 < peak < np.inf else (),
         step_seconds=step,
-        **{name: value[:LONGEST_NAME] if isinstance(value, str) else value for name, value in described.items()},
+        **described,
     )
 
 

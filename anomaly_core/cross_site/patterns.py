@@ -37,8 +37,8 @@ class Pattern(BaseModel):
     end: NaiveDatetime | None = None
     kind: str | None = None
     channel: str | None = None
-    shape: tuple[Annotated[int, Field(ge=-SHAPE_PEAK, le=SHAPE_PEAK)], ...] = Field((), max_length=SHAPE_POINTS)
-    step_seconds: float | None = Field(None, ge=1e-6, le=1e12)
+    shape: tuple[Annotated[int, Field(ge=-SHAPE_PEAK, le=SHAPE_PEAK)], ...] = Field(default=(), max_length=SHAPE_POINTS)
+    step_seconds: float | None = Field(default=None, ge=1e-6, le=1e12)
     only_channel: bool = False  # whether the site has no other
     location: tuple[Coordinate, Coordinate] | None = None  # in kilometres, on a plane
 

@@ -29,8 +29,11 @@ class Policy:
     theta: Floats
 
     def groups(self, graph: Graph) -> list[Group]:
-        """Each has a density of at least gamma, and depends on its own component of the graph alone."""
-        return sorted(group for members in graph.components() for group in _rollout(self.weights, graph, members)[0])
+        return sorted(group for members in graph.components() for group in self.among(graph, members))
+
+    def among(self, graph: Graph, members: Sequence[int]) -> list[Group]:
+        """The groups in one component, which depend on it alone. Each has a density of at least gamma."""
+        return _rollout(self.weights, graph, members)[0]
 
 
 # Learnt on simulated graphs; tests/anomaly_core/cross_site/test_groups.py repeats the training.

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from functools import cache
 from itertools import combinations
 
@@ -28,6 +29,7 @@ SAME_DAY = 0.8
 BY_AGREEMENTS = np.array([0.3, 0.6, 1.0])  # of kind and channel: neither, one or both
 FAINTEST = 0.01
 PAIRS_PER_BATCH = 8192
+_EPOCH, _HOUR = datetime(1970, 1, 1), timedelta(hours=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +81,7 @@ def compare(
 
 def coinciding(patterns: Sequence[Pattern], sites: NDArray[np.intp], reach_hours: float) -> Pairs:
     """The pairs at different sites that overlap in time, or come within reach of it."""
-    start, end = _hours(patterns)
+    start, end = hours_of(patterns)
     order = np.argsort(start, kind="stable")[: np.isfinite(start).sum()]
     later = np.searchsorted(start[order], end[order] + reach_hours, "right") - np.arange(len(order)) - 1
     first = np.repeat(np.arange(len(order)), later)
@@ -93,9 +95,10 @@ def _codes(values: Sequence[object]) -> NDArray[np.intp]:
     return np.array([numbers.setdefault(value, len(numbers)) for value in values], np.intp)
 
 
-def _hours(patterns: Sequence[Pattern]) -> Floats:
-    times = np.array([(pattern.start, pattern.end) for pattern in patterns], "datetime64[us]").reshape(-1, 2)
-    return (times.T - np.datetime64(0, "us")) / np.timedelta64(1, "h")
+def hours_of(patterns: Sequence[Pattern]) -> Floats:
+    """The starts and the ends, in hours since 1970; NaN where they are not disclosed."""
+    hours = [(moment - _EPOCH) / _HOUR if moment else np.nan for one in patterns for moment in (one.start, one.end)]
+    return np.reshape(hours, (-1, 2)).T
 
 
 def _same_digest(patterns: Sequence[Pattern], sites: NDArray[np.intp]) -> Pairs:
@@ -115,7 +118,7 @@ def _same_digest(patterns: Sequence[Pattern], sites: NDArray[np.intp]) -> Pairs:
 
 
 def _nearness_in_time(patterns: Sequence[Pattern], pairs: Pairs, reach_hours: float) -> Floats:
-    start, end = _hours(patterns)[:, pairs.T]
+    start, end = hours_of(patterns)[:, pairs.T]
     coarse = np.array([pattern.level == "time" for pattern in patterns])[pairs.T]
     rounded = coarse.any(axis=0) & ~coarse  # an exact time is rounded like the coarse one that it meets
     start = np.where(rounded, start // COARSE_HOURS * COARSE_HOURS, start)

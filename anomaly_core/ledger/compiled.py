@@ -8,6 +8,7 @@ from typing import Any
 SOURCE = Path(__file__).with_name("contract.vy")
 COMPILED = SOURCE.with_suffix(".json")
 MOST_SITES, MOST_BATCHES, MOST_BYTES = 128, 32, 4096  # as in the source
+CHANGES_SLOT = 1
 
 
 @cache

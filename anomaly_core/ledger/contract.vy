@@ -41,11 +41,12 @@ event Stored:
     signature: Signature
     countersignature: Signature
 
-# In slot 0, so that a home can poll it without knowing this interface.
+# In slot 1, so that a home can poll it without knowing this interface.
 changes: public(uint256)
 authority: public(address)
 admitted: public(HashMap[address, bool])
-revoked: public(HashMap[address, bool])
+revoked_members: public(HashMap[address, bool])
+revoked_sites: public(HashMap[address, bool])
 member_of: public(HashMap[address, address])
 batches: public(HashMap[address, uint256])
 digests: public(HashMap[address, HashMap[uint256, bytes32]])
@@ -69,14 +70,14 @@ def admit(member: address, sealed_key: Bytes[128]):
     """@param sealed_key The key of the payloads, encrypted so that only this member can read it."""
     assert msg.sender == self.authority, "only the authority admits members"
     assert member != empty(address), "no member is named"
-    assert not self.revoked[member], "the member was revoked"
+    assert not self.revoked_members[member], "the member was revoked"
     self._admit(member, sealed_key)
 
 
 @external
 def enrol(sites: DynArray[address, MOST_SITES]):
     assert self.admitted[msg.sender], "the member is not admitted"
-    assert not self.revoked[msg.sender], "the member was revoked"
+    assert not self.revoked_members[msg.sender], "the member was revoked"
     for site: address in sites:
         assert site != empty(address), "no site is named"
         assert self.member_of[site] == empty(address), "the site is already enrolled"
@@ -88,10 +89,13 @@ def enrol(sites: DynArray[address, MOST_SITES]):
 @external
 def revoke(who: address):
     """@notice For ever. What was stored before stays."""
-    is_own_site: bool = self.member_of[who] == msg.sender and not self.admitted[who] and not self.revoked[msg.sender]
+    is_own_site: bool = self.member_of[who] == msg.sender and not self.admitted[who]
+    assert not self.revoked_members[msg.sender], "the member was revoked"
     assert msg.sender == self.authority or is_own_site, "only the authority or the site's member revokes"
     assert who != self.authority, "the authority cannot be revoked"
-    self.revoked[who] = True
+    self.revoked_sites[who] = True
+    if msg.sender == self.authority:
+        self.revoked_members[who] = True
     self.changes += 1
     log Revoked(who=who)
 
@@ -102,8 +106,8 @@ def store(batches: DynArray[Batch, MOST_BATCHES]):
     for batch: Batch in batches:
         member: address = self.member_of[batch.site]
         assert member != empty(address), "the site is not enrolled"
-        assert not self.revoked[batch.site], "the site was revoked"
-        assert not self.revoked[member], "the member was revoked"
+        assert not self.revoked_sites[batch.site], "the site was revoked"
+        assert not self.revoked_members[member], "the member was revoked"
         assert batch.sequence == self.batches[batch.site], "the batch is a replay, or out of order"
         digest: bytes32 = keccak256(abi_encode(chain.id, self, batch.site, batch.sequence, keccak256(batch.payload)))
         signed: Signature = batch.signature

@@ -17,6 +17,7 @@ from eth.exceptions import HeaderNotFound, Revert
 from eth.vm.forks import ShanghaiVM
 from eth.vm.spoof import SpoofTransaction
 from eth_utils import ValidationError, keccak, to_bytes, to_hex
+from web3.exceptions import ContractLogicError
 from web3.providers import BaseProvider
 
 from anomaly_core.ledger.storage import SqliteStore
@@ -59,7 +60,7 @@ class EmbeddedProvider(BaseProvider):
         try:
             answer = {"result": getattr(self, method)(*params)}
         except Revert as revert:
-            answer = {"error": {"code": 3, "message": "execution reverted", "data": to_hex(revert.args[0])}}
+            raise ContractLogicError("execution reverted", to_hex(revert.args[0])) from None
         except ValidationError as error:
             answer = {"error": {"code": -32003, "message": str(error)}}
         return {"jsonrpc": "2.0", "id": 0} | answer

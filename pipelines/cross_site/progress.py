@@ -5,7 +5,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from anomaly_core import cross_site
 from anomaly_core.files import sha256_of, write_text
+from anomaly_core.ledger.compiled import CHANGES_SLOT
 from pipelines.home import Home
 from pipelines.monitoring.catalog import load_catalog
 from pipelines.monitoring.site import digest
@@ -47,12 +49,18 @@ def inputs_of(home: Home, table: str) -> str:
     if table == LOCAL:
         return digest(content(home, "sites"), content(home, "feedback"))
     if table == SHARED:
-        return digest(content(home, LEDGER), settings.cross_site.model_dump())
+        return digest(content(home, LEDGER), matching_rules(home))
     policies = [
         settings.for_site(name).model_dump(include={"disclose", "volunteer", "location"})
         for name in load_catalog(home).sites
     ]
     return digest(content(home, LOCAL), policies, settings.ledger.model_dump(), settings.cross_site.reach_hours)
+
+
+def matching_rules(home: Home) -> str:
+    """Changes with the settings and the code that decide on groups."""
+    code = sorted(Path(cross_site.__file__).parent.glob("*.py"))
+    return digest(home.settings.cross_site.model_dump(), [*map(sha256_of, code)])
 
 
 def is_intact(home: Home, table: str) -> bool:
@@ -70,7 +78,7 @@ def node_has_news(home: Home) -> bool:
         return False
     import requests
 
-    slot = [known["ledger"].partition(":")[2], "0x0", "latest"]
+    slot = [known["ledger"].partition(":")[2], hex(CHANGES_SLOT), "latest"]
     with suppress(requests.RequestException, ValueError, KeyError, TypeError):
         question = {"jsonrpc": "2.0", "id": 0, "method": "eth_getStorageAt", "params": slot}
         return int(requests.post(node, json=question, timeout=POLL_SECONDS).json()["result"], 16) != known["changes"]

@@ -6,6 +6,7 @@ What is sent is always the difference between the two, so there is no queue to l
 from __future__ import annotations
 
 from collections import defaultdict
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from anomaly_core.cross_site.patterns import Pattern
@@ -15,6 +16,7 @@ from pipelines.cross_site import progress
 from pipelines.cross_site.policy import Disclosures, disclosures
 from pipelines.cross_site.progress import LEDGER
 from pipelines.home import Home
+from pipelines.lake import read_records
 from pipelines.monitoring.site import digest
 
 if TYPE_CHECKING:
@@ -27,6 +29,7 @@ def publish_patterns(home: Home) -> int:
         has_news = progress.node_has_news(home)
         if progress.is_done(home, LEDGER) and not has_news:
             return 0
+        _drop_if_unreadable(progress.table_file(home, LEDGER))
         inputs, known, wanted = progress.inputs_of(home, LEDGER), progress.noted(home, LEDGER), disclosures(home)
         records = [(pattern.as_record(), summary) for own in wanted.values() for pattern, summary in own]
         published = digest(records, home.settings.ledger.model_dump())
@@ -45,6 +48,14 @@ def publish_patterns(home: Home) -> int:
                 raise
             replica.save(inputs, published)
             return sent
+
+
+def _drop_if_unreadable(copy: Path) -> None:
+    """It is read again from the chain. Left in place while a node is down, it would stop the warehouse."""
+    try:
+        read_records(copy)
+    except Exception:
+        copy.unlink()
 
 
 def _unpublished(replica: Replica, wanted: Disclosures) -> dict[str, list[str]]:

@@ -82,7 +82,7 @@ def _tables(home: Home, entries: list[Entry]) -> Iterable[Check]:
 
     expected = {LEDGER: entries}
     if progress.noted(home, SHARED).get("inputs") == progress.inputs_of(home, SHARED):
-        expected[SHARED] = shared_patterns(home, entries)
+        expected[SHARED] = shared_patterns(home, entries)[0]
     for table, rows in expected.items():
         yield check(table, "lake", partial(_same, rows, partial(in_lake, table)))
         if is_published(home):
@@ -98,10 +98,9 @@ def _same(expected: Sequence[Record], read: Callable[[], list[Record]]) -> str:
     stored = read()
     ours, theirs = keyed(stored), keyed(expected)
     problems = [f"{name} is missing" for name in theirs if name not in ours]
+    problems += [f"{name} is not on the chain" for name in ours if name not in theirs]
     for name, row in ours.items():
-        if name not in theirs:
-            problems.append(f"{name} is not on the chain")
-        elif columns := [column for column, value in theirs[name].items() if row.get(column) != value]:
+        if columns := [column for column, value in theirs.get(name, {}).items() if row.get(column) != value]:
             problems.append(f"{name} has another {' and '.join(columns)}")
     expect(not problems, _listed(problems))
     expect(len(stored) == len(expected), f"it has {len(stored):,} rows, and the chain gives {len(expected):,}")

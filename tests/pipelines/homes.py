@@ -5,6 +5,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from pipelines.cross_site.local import write_local_patterns
+from pipelines.cross_site.publishing import publish_patterns
+from pipelines.cross_site.shared import write_shared_patterns
 from pipelines.home import create_home, open_home
 from pipelines.monitoring import intake, steps
 from pipelines.monitoring.catalog import load_catalog
@@ -75,6 +78,14 @@ def catch_up(home, first=None, last=None):
                 outcome = steps.run_step(partial(step, request=request), home, site)
                 assert outcome.failure is None, outcome.trace or outcome.failure
     return ranges
+
+
+def share(home):
+    """Do what a run does between the events and the report. Returns how many records went to the ledger."""
+    write_local_patterns(home)
+    sent = publish_patterns(home)
+    write_shared_patterns(home)
+    return sent
 
 
 def rows(home, sql):

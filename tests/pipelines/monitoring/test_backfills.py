@@ -20,6 +20,7 @@ from tests.pipelines.homes import (
     on_days,
     pump,
     rows,
+    share,
 )
 
 
@@ -146,6 +147,7 @@ def test_days_far_apart_are_separate_runs_and_the_future_waits(tmp_path):
     for name, years in (("old", -5), ("now", 0), ("ahead", 150)):
         drop(home, f"{name}.csv", table.assign(timestamp=table["timestamp"] + pd.DateOffset(years=years)))
     assert catch_up(home) == [("2019-03-04", "2019-03-04"), (day(0), day(0))]
+    share(home)
     publishing.publish(home)
     assert due_ranges(home) == []
 

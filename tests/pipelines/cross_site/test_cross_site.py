@@ -1,0 +1,295 @@
+import shutil
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import dagster as dg
+import duckdb
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from anomaly_core.errors import InputError
+from anomaly_core.ledger.client import Ledger
+from anomaly_core.ledger.errors import LedgerError
+from pipelines.assets import cross_site
+from pipelines.audit.ledger import event_on_ledger, ledger_checks
+from pipelines.cli.main import app
+from pipelines.cross_site import progress
+from pipelines.cross_site.replica import chain_file, key_file
+from pipelines.home import open_home
+from pipelines.lake import read_records, write_records
+from pipelines.monitoring import feedback, publishing
+from pipelines.resources.home import HomeResource
+from tests.anomaly_core.ledger.chains import anvil, ask, fund
+from tests.pipelines.homes import catch_up, configure, drop, new_home, on_days, pump, rows, share
+from tests.pipelines.servers import free_port
+
+METHOD = 'method = "pca"\nbudget = 0.0001'
+FAULTS = {
+    "east": [(18, 22, 8), (21, 3, 5)],
+    "north": [(18, 23, 8)],
+    "<b>west": [(19, 0, 8), (22, 12, 5)],
+}
+PATTERNS = "FROM cross_site_patterns ORDER BY ALL"
+
+
+def readings(site):
+    return pump(seed=len(site), faults=FAULTS[site]).assign(site=site)
+
+
+def home_of(path, sites, more=""):
+    home = new_home(path, monitoring=METHOD, more=more)
+    for number, site in enumerate(sites):
+        drop(home, f"{number}.csv", readings(site))
+    catch_up(home)
+    return home
+
+
+def command(home, *arguments, exit_code=0):
+    result = CliRunner().invoke(app, [*arguments, "--home", str(home.root)], catch_exceptions=False)
+    assert result.exit_code == exit_code, result.output
+    return result.stdout
+
+
+def failures(home):
+    return [f"{check.link} {check.subject}: {check.detail}" for check in ledger_checks(home) if not check.passed]
+
+
+def levels(home):
+    return dict(rows(home, "SELECT site, max(level) FROM ledger_entries WHERE is_current GROUP BY 1").to_numpy())
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    home = home_of(tmp_path_factory.mktemp("original"), FAULTS)
+    share(home)
+    publishing.publish(home)
+    return home
+
+
+@pytest.fixture
+def home(original, tmp_path):
+    return open_home(shutil.copytree(original.root, tmp_path / "copy"))
+
+
+@pytest.fixture
+def unshared(home):
+    for folder in ("ledger", "lake/cross_site", "lake/ledger_entries", "lake/cross_site_patterns"):
+        shutil.rmtree(home.root / folder)
+    return home
+
+
+def test_the_shared_fault_is_found_and_reported(home):
+    found = rows(home, "FROM cross_site_patterns WHERE start::DATE IN ('2024-03-22', '2024-03-23')")
+    assert (sorted(found["site"]), found["pattern_id"].nunique()) == (sorted(FAULTS), 1)
+    assert len(rows(home, PATTERNS)) == 3 < len(rows(home, "FROM ledger_entries")) == len(rows(home, "FROM events"))
+    page = publishing.report_file(home).read_text()
+    section = page[page.index('id="cross-site"') : page.index('id="incidents"')]
+    assert all(f'href="#incident-{event_id}"' in section for event_id in found["event_id"])
+    assert "&lt;b&gt;west" in section
+    assert "out of date" not in page
+    assert "checks passed" in command(home, "ledger", "verify")
+    assert found["event_id"][0] in command(home, "ledger", "show")
+
+
+def test_the_chain_holds_no_name_and_no_other_file_the_key(home):
+    chain, secret = chain_file(home).read_bytes(), key_file(home).read_bytes().strip()
+    assert not any(word in chain for word in (b"north", b"flow", b"shape"))
+    holders = [path for path in home.root.rglob("*") if path.is_file() and secret in path.read_bytes()]
+    assert holders == [key_file(home)]
+
+
+def test_day_by_day_gives_the_patterns_of_a_backfill(original, tmp_path):
+    home = new_home(tmp_path, monitoring=METHOD)
+    for first, stop in [(0, 19), (19, 20), (20, 24)]:
+        drop(home, f"{first}.csv", pd.concat(on_days(readings(site), first, stop) for site in FAULTS))
+        catch_up(home)
+        share(home)
+    pd.testing.assert_frame_equal(rows(home, PATTERNS), rows(original, PATTERNS))
+    assert len(rows(home, "FROM ledger_entries WHERE NOT is_current"))  # the fault grew overnight
+    assert failures(home) == []
+
+
+def test_a_repeat_in_a_copied_home_loads_nothing_heavy_and_sends_nothing(home):
+    catch_up(home, "2024-03-04", "2024-03-27")
+    for path in home.lake.glob("local_patterns/*"):
+        write_records(path, [row | {"stamp": row["event_id"]} for row in read_records(path)])
+    progress.note(home, progress.LOCAL, progress.inputs_of(home, progress.LOCAL))
+    chain_file(home).unlink()
+    script = f"""if True:
+        import sys
+        from pipelines.cross_site import local, progress, publishing, shared
+        from pipelines.home import open_home
+        home = open_home({str(home.root)!r})
+        print(local.write_local_patterns(home), publishing.publish_patterns(home), shared.write_shared_patterns(home))
+        print(progress.is_due(home), {{"web3", "vyper", "numba", "eth"}} & set(sys.modules))
+    """
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "0 0 1\nFalse set()\n"
+
+
+def materialised(home, monkeypatch):
+    monkeypatch.setenv("PLANTWATCH_HOME", str(home.root))
+    assets = [cross_site.local_patterns, cross_site.ledger, cross_site.cross_site_patterns]
+    result = dg.materialize(assets, resources={"home": HomeResource()})
+    return {check.asset_key.path[0]: check.metadata["problems"].value for check in result.get_asset_check_evaluations()}
+
+
+def test_a_lone_site_gets_no_ledger(tmp_path, monkeypatch):
+    home = home_of(tmp_path, ["east"])
+    assert not any(materialised(home, monkeypatch).values())
+    assert not progress.is_due(home)
+    assert not (home.root / "ledger").exists()
+    assert "no ledger yet" in command(home, "ledger", "verify")
+
+
+def test_a_damaged_chain_fails_a_check_and_the_report_says_so(home, monkeypatch):
+    chain_file(home).write_bytes(b"not a database" * 100)
+    home = configure(home, monitoring=f'{METHOD}\ndisclose = "time"')
+    problems = materialised(home, monkeypatch)
+    assert "is damaged" in problems.pop("ledger")[0]
+    assert not any(problems.values())
+    publishing.publish(home)
+    assert "may be out of date" in publishing.report_file(home).read_text()
+    assert progress.is_due(home)
+    assert "is damaged" in command(home, "ledger", "verify", exit_code=1)
+
+
+def test_a_crash_after_sending_and_two_runs_at_once_send_nothing_twice(unshared, original, monkeypatch):
+    store = Ledger.store
+
+    def dying(ledger, batches):
+        store(ledger, batches[:1])
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
+        patch.setattr(Ledger, "store", dying)
+        share(unshared)
+    with ThreadPoolExecutor(2) as pool:
+        assert min(pool.map(share, [unshared] * 2)) == 0
+    assert len(rows(unshared, "FROM ledger_entries")) == len(rows(original, "FROM ledger_entries"))
+    pd.testing.assert_frame_equal(rows(unshared, PATTERNS), rows(original, PATTERNS))
+
+
+def test_a_site_discloses_only_what_its_policy_allows(unshared):
+    home = configure(unshared, METHOD, more='[sites.east]\ndisclose = "nothing"\n[sites.north]\ndisclose = "time"')
+    share(home)
+    assert levels(home) == {"north": "time", "<b>west": "shape"}
+    assert rows(home, "FROM ledger_entries WHERE site = 'north' AND record LIKE '%shape%'").empty
+    assert sorted(rows(home, PATTERNS)["site"]) == ["<b>west", "north"]
+
+
+def test_a_reluctant_site_shows_a_shape_only_where_others_coincide(unshared):
+    home = configure(unshared, METHOD, more='[sites.east]\nvolunteer = "digest"')
+    share(home)
+    shapes = rows(home, "FROM ledger_entries WHERE site = 'east' AND level <> 'digest'")
+    assert list(shapes["event_id"]) == list(rows(home, "FROM cross_site_patterns WHERE site = 'east'")["event_id"])
+    assert len(rows(home, "FROM ledger_entries WHERE site = 'east'")) > len(shapes) == 1
+
+
+def test_a_false_alarm_is_withdrawn_and_its_audit_shows_both_entries(home):
+    event_id = rows(home, PATTERNS)["event_id"][0]
+    feedback.mark(home, event_id, feedback.FALSE_ALARM)
+    assert progress.is_due(home)
+    assert share(home) == 1
+    assert list(rows(home, PATTERNS)["sites"]) == [2, 2]
+    entries, (check,) = event_on_ledger(home, event_id)
+    assert ([entry["level"] for entry in entries], check.passed) == (["shape", "nothing"], True)
+
+
+def test_a_revoked_site_publishes_no_more_and_holds_up_no_other(home):
+    command(home, "ledger", "enrol", "--revoke", "north")
+    home = configure(home, f'{METHOD}\ndisclose = "time"')
+    share(home)
+    assert levels(home) == {"north": "shape", "east": "time", "<b>west": "time"}
+    assert "revoked" in command(home, "ledger", "show")
+    with pytest.raises(InputError, match="neither a site"):
+        command(home, "ledger", "enrol", "--revoke", "nowhere")
+
+
+@pytest.mark.parametrize(
+    ("change", "finding"),
+    [
+        ("UPDATE ledger_entries SET record = '{}' WHERE site = 'north'", "of north in block 3 has another record"),
+        ("DELETE FROM ledger_entries WHERE site = 'north'", "of north in block 3 is missing"),
+        ("INSERT INTO ledger_entries FROM ledger_entries LIMIT 1", "rows, and the chain gives"),
+        ("UPDATE cross_site_patterns SET kind = 'x'", "has another kind"),
+    ],
+)
+def test_verify_names_an_altered_warehouse_row(home, change, finding):
+    with duckdb.connect(home.warehouse) as database:
+        database.execute(change)
+    assert finding in command(home, "ledger", "verify", exit_code=1)
+
+
+def test_an_altered_lake_is_named_and_then_mended_from_the_chain(home):
+    path = progress.table_file(home, progress.LEDGER)
+    first, *others = read_records(path)
+    write_records(path, [first | {"level": "time"}, *others])
+    assert f"lake: event {first['event_id']} of {first['site']} in block 3 has another level" in failures(home)[0]
+    assert not event_on_ledger(home, first["event_id"])[1][0].passed
+    assert share(home) == 0
+    assert failures(home) == []
+
+
+@pytest.mark.parametrize("table", [progress.LOCAL, progress.LEDGER, progress.SHARED, "cross_site"])
+def test_damaged_files_in_the_lake_are_made_again(home, original, table):
+    for path in (home.lake / table).iterdir():
+        path.write_bytes(b"damaged")
+    assert share(home) == 0
+    pd.testing.assert_frame_equal(rows(home, PATTERNS), rows(original, PATTERNS))
+
+
+def test_a_chain_put_back_to_an_earlier_state_is_refused(home, original):
+    share(configure(home, f'{METHOD}\ndisclose = "time"'))
+    shutil.copy(chain_file(original), chain_file(home))
+    assert "is not on the chain" in failures(home)[0]
+    home = configure(home, METHOD)
+    with pytest.raises(LedgerError, match="has lost transactions"):
+        share(home)
+    progress.table_file(home, progress.LEDGER).unlink()
+    share(home)
+    assert failures(home) == []
+
+
+@pytest.mark.parametrize(
+    "more", ['[ledger]\nnode = "localhost"', f'[ledger]\ncontract = "0x{"1" * 40}"', '[sites.a]\ndisclose = "all"']
+)
+def test_bad_settings_are_refused(tmp_path, more):
+    with pytest.raises(InputError, match="cannot be used"):
+        new_home(tmp_path, more=more)
+
+
+def test_three_homes_that_share_only_a_node_find_the_same_patterns(original, tmp_path):
+    port = free_port()
+    settings = f'[ledger]\nnode = "http://127.0.0.1:{port}/?token=hidden"'
+    founder, *others = (home_of(tmp_path / str(number), [site], settings) for number, site in enumerate(FAULTS))
+    with anvil(port) as node:
+        address = command(founder, "ledger", "enrol", exit_code=1).split()[3]
+        fund(node, address)
+        contract = command(founder, "ledger", "enrol").split("The contract: ")[1].split()[0]
+        others = [configure(home, METHOD, more=f'{settings}\ncontract = "{contract}"') for home in others]
+        for home in others:
+            with pytest.raises(LedgerError, match="not admitted"):
+                share(home)
+            words = command(home, "ledger", "enrol").split()
+            fund(node, words[3])
+            command(founder, "ledger", "enrol", words[7])
+        for home in (founder, others[0]):
+            share(home)
+        saved = ask(node, "anvil_dumpState")["result"]
+    with pytest.raises(LedgerError, match="does not answer") as down:
+        share(others[1])
+    assert "hidden" not in str(down.value)
+    assert [progress.is_due(home) for home in (founder, *others)] == [False, False, True]
+    with anvil(port) as node:
+        assert ask(node, "anvil_loadState", saved)["result"]
+        assert share(others[1])
+        assert [progress.is_due(home) for home in (founder, *others)] == [True, True, False]
+        for home in (founder, *others):
+            assert share(home) == 0
+            publishing.publish(home)
+            pd.testing.assert_frame_equal(rows(home, PATTERNS), rows(original, PATTERNS))
+            assert failures(home) == []
+            assert not progress.is_due(home)
+            assert not chain_file(home).exists()
