@@ -12,7 +12,7 @@ import pandas as pd
 
 from anomaly_core.alarms.events import find_events
 from anomaly_core.alarms.threshold import DEFAULT_BUDGET, check_budget
-from anomaly_core.detectors.registry import detector_class
+from anomaly_core.detectors.registry import check_method
 from anomaly_core.errors import InputError
 from anomaly_core.model import Model
 from anomaly_core.progress import tracked
@@ -79,7 +79,7 @@ def detect(
     [np.int64(400), 'spike']
     """
     check_budget(budget)
-    supervised = detector_class(method).supervised
+    check_method(method)
     if not 0 <= seed < 2**32:
         raise InputError(f"The seed {seed} cannot be used. Give a whole number from 0 to {2**32 - 1}.")
     Training.check_choice(train_rows, train_until, train)
@@ -99,8 +99,6 @@ def detect(
     for series in tracked(reading.series, "Scoring sites"):
         try:
             examples, leading_rows = training.rows_for(series)
-            if supervised and examples.labels is None:
-                raise InputError(f"The method {method!r} learns from labels. Name a label column, or use 'auto'.")
             model = Model.fit(examples, method=method, causal=causal, seed=seed, budget=budget)
         except InputError as refusal:
             refusals.append(str(refusal))
@@ -114,5 +112,10 @@ def detect(
     if not sites:
         name = "The table" if isinstance(source, pd.DataFrame) else str(source)
         raise InputError(f"{name}: {refusals[0]}" + (" No other site can be scored either." if refusals[1:] else ""))
+    if training.is_whole_table and not any(len(site.events) for site in sites):
+        notes.append(
+            "Nothing stood out. A mild fault that fills much of a table passes for normal: "
+            "if some rows are known to be healthy, choose them as the training rows."
+        )
     left_out = [f"Left out: {refusal}" for refusal in refusals]
     return Detection(sites, notes + left_out, warnings + left_out)

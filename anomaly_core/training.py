@@ -37,6 +37,10 @@ class Training:
         if until is not None:
             _parse_time(until)
 
+    @property
+    def is_whole_table(self) -> bool:
+        return self.rows is None and self.until is None and self.other is None and not self.causal
+
     def describe(self) -> str:
         if self.rows is not None:
             source = f"each site's first {self.rows:,} rows"

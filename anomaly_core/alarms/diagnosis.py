@@ -17,9 +17,10 @@ MARGIN_ROWS = 12  # a fault can begin this long before its first alarm, or outla
 SHORTEST_STUCK = 5
 STUCK_SHARE = 0.2  # of the event's rows
 LONGEST_SPIKE = 3
+LONG_EVENT = 80
 CLEAR_ERROR = 2.0  # spreads
 CORE_SHARE = 0.25  # of the largest error: smaller ones are not part of the fault
-NOISE_ROUGHNESS = 0.7  # white noise has 1, and a smooth departure nearly 0
+NOISE_ROUGHNESS = 0.9  # the median second difference over the size: white noise has 1.65, and a smooth error nearly 0
 ONE_SIDED = 0.85  # the mean error as a share of the root mean square
 DRIFT_GROWTH = 1.6  # the error in the last third over that in the first
 DRIFT_STRAIGHTNESS = 0.8
@@ -52,7 +53,9 @@ def diagnose(values: Floats, channel: int, expected: Floats, spread: Floats, eve
     if frozen := _frozen_rows(observed, event):
         return at("stuck", frozen)
     if spike := _spike_rows(errors, event):
-        return at("spike" if errors[spike].sum() > np.median(errors) * len(errors[spike]) else "dip", spike)
+        return at("spike" if errors[spike].sum() > 0 else "dip", spike)
+    if lasting := _lasting_departure(errors, event):
+        return at(*lasting)
     core = _core_rows(errors, event)
     error = errors[core]
     size = np.sqrt(np.mean(error**2))
@@ -61,7 +64,7 @@ def diagnose(values: Floats, channel: int, expected: Floats, spread: Floats, eve
     if len(error) <= LONGEST_SPIKE:
         return at("spike" if error.sum() > 0 else "dip", core)
     one_sided = abs(error.mean()) > ONE_SIDED * size
-    if not one_sided and np.sqrt(np.mean(np.diff(error) ** 2) / 2) > NOISE_ROUGHNESS * size:
+    if np.median(np.abs(np.diff(error, 2))) > NOISE_ROUGHNESS * size:
         return at("noise", core)
     if one_sided and _is_growing(error * np.sign(error.mean())):
         return at("drift", core)
@@ -110,6 +113,19 @@ def _core_rows(errors: Floats, event: slice) -> slice:
     first = int(totals[: last + 1].argmin())
     overlaps = first < last and start + first < event.stop and start + last > event.start
     return slice(start + first, start + last) if overlaps else event
+
+
+def _lasting_departure(errors: Floats, event: slice) -> tuple[str, slice] | None:
+    """A shift or drift through most of a long event. It may be smaller than the noise, so the errors are averaged."""
+    length = event.stop - event.start
+    if length < LONG_EVENT:
+        return None
+    smooth = ndimage.uniform_filter1d(errors, length // 8)
+    core = _core_rows(smooth, event)
+    mean, size = smooth[core].mean(), np.sqrt(np.mean(smooth[core] ** 2))
+    if core.stop - core.start < length / 2 or abs(mean) <= max(ONE_SIDED * size, CLEAR_ERROR / 4):
+        return None
+    return "drift" if _is_growing(smooth[core] * np.sign(mean)) else "level shift", core
 
 
 def _is_growing(error: Floats) -> bool:

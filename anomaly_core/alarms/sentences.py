@@ -67,7 +67,7 @@ def _duration(series: Series, rows: slice) -> str:
     times = series.timestamps.to_numpy("datetime64[us]")
     seconds = pd.Timedelta(times[rows.stop - 1] - times[rows.start] + np.median(np.diff(times))).total_seconds()
     for unit, length in SECONDS.items():
-        if seconds >= (3 if unit == "day" else 2) * length or seconds == length:
+        if seconds >= (3 if unit == "day" else 2) * length or (seconds == length and rows.stop - rows.start == 1):
             return _count(round(seconds / length), unit)
     return f"{seconds:.2g} seconds"
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -37,6 +38,9 @@ class Grid:
     def readings(self) -> Floats:
         """The values that were read, and NaN elsewhere."""
         return np.where(self.read, self.values, np.nan)
+
+    def digest(self) -> str:
+        return hashlib.sha256(self.values.tobytes()).hexdigest()
 
     def without(self, cells: Flags) -> Grid:
         return replace(self, values=np.where(cells, 0, self.values), read=self.read & ~cells, known=self.known & ~cells)

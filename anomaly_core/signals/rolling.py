@@ -52,12 +52,18 @@ class Rolling:
         return ndimage.minimum_filter1d(table, width, origin=self._origin(width))
 
     def median(self, table: Floats, usual: Floats | float, width: int | None = None) -> Floats:
-        """The median over `width` steps, or over the memory. What is unknown or past either end counts as `usual`."""
+        """The median over `width` steps, or over the memory. Unknown steps, and a causal window's start, are `usual`."""
         half = (width or self.memory) // 2
-        lead = 2 * half if self.causal else half
-        padded = np.empty((len(table), table.shape[1] + 2 * half))
-        padded[:] = usual
-        np.copyto(padded[:, lead : lead + table.shape[1]], table, where=~np.isnan(table))
+        filled = np.where(np.isnan(table), usual, table)
+        usual = np.broadcast_to(usual, (len(table), 1))
+        if self.causal:
+            padded = np.hstack([usual.repeat(2 * half, axis=1), filled])
+        else:
+            # Past each end stands the median of the two windows nearest it, so that an old change stays normal there.
+            shortfall = usual.repeat(max(0, 4 * half - table.shape[1]), axis=1)
+            ends = filled[:, : 4 * half + 1], filled[:, -4 * half - 1 :]
+            first, last = (np.median(np.hstack([end, shortfall]), axis=1, keepdims=True) for end in ends)
+            padded = np.hstack([first.repeat(half, axis=1), filled, last.repeat(half, axis=1)])
         # One row at a time: SciPy's fast rank filter is for one dimension only.
         return np.array([ndimage.median_filter(row, 2 * half + 1)[half : len(row) - half] for row in padded])
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import ndimage
 
 from anomaly_core.series import Floats
 from anomaly_core.signals.grid import SECONDS_PER_DAY, Grid, Integers, Layout
@@ -16,6 +17,7 @@ CYCLES_EITHER_SIDE = 3  # looked at instead, where the future may be used
 FEWEST_CYCLES = 2.8  # in the training rows, for a cycle to be learnt
 FEWEST_STEPS_PER_CYCLE = 4
 SLOTS_PER_DAY = 96
+FROZEN_MARGIN = 5  # steps around a repeated reading; its look-ahead must stay within the shortest cycle
 MOST_STEPS_PER_DAY = 300  # in denser data, weeks of context would be too many rows, and the profile serves alone
 
 
@@ -46,7 +48,7 @@ class Season:
         return int((CYCLES[self.days] * self.days + 0.25) * steps_per_day) if steps_per_day <= MOST_STEPS_PER_DAY else 0
 
     def baseline(self, grid: Grid, *, causal: bool) -> Floats:
-        """The median of the readings at the same time in nearby cycles. The profile stands in for any not read."""
+        """The median of the readings at the same time in nearby cycles. The profile stands in if too few were read."""
         profile = self.profile[:, _slots(grid.clock, self.days, self.profile.shape[1])]
         if not self.reach:
             return profile
@@ -57,15 +59,18 @@ class Season:
             wanted = grid.clock - cycles * self.days * SECONDS_PER_DAY
             at = np.minimum(np.searchsorted(clock, wanted - self.step / 2), len(grid) - 1)
             found = (np.abs(clock[at] - wanted) < self.step) & (np.abs(at - steps) <= self.reach)
-            others.append(np.where(found & ~np.isnan(readings[:, at]), readings[:, at], profile))
-        return np.median(others, axis=0)
+            others.append(np.where(found, readings[:, at], np.nan))
+        too_few = (~np.isnan(others)).sum(axis=0) < min(CYCLES.values())
+        ranked = np.sort(np.where(np.isnan(others) & too_few, profile, others), axis=0)
+        count = (~np.isnan(ranked)).sum(axis=0, keepdims=True)
+        return np.take_along_axis(ranked, np.concatenate([(count - 1) // 2, count // 2]), axis=0).mean(axis=0)
 
     def _credible(self, grid: Grid) -> Floats:
         """The readings, less those frozen well outside the profile: a meter that dies every Sunday is no season."""
         low, high = self.profile.min(axis=1, keepdims=True), self.profile.max(axis=1, keepdims=True)
         outside = np.maximum(low - grid.values, grid.values - high) > (high - low) / 4
-        repeats = np.pad(np.diff(grid.values) == 0, ((0, 0), (1, 1)))
-        return np.where(outside & (repeats[:, 1:] | repeats[:, :-1]), np.nan, grid.readings)
+        repeats = np.diff(grid.values, prepend=np.nan) == 0
+        return np.where(outside & ndimage.maximum_filter1d(repeats, FROZEN_MARGIN), np.nan, grid.readings)
 
 
 def _slots(clock: Floats, days: int, slots: int) -> Integers:

@@ -7,12 +7,12 @@ from dataclasses import asdict, replace
 from typing import Any, Self
 
 import numpy as np
-from scipy import ndimage
 
 from anomaly_core.alarms.threshold import DEFAULT_BUDGET
 from anomaly_core.detectors.auto import screening, traits, weights
 from anomaly_core.detectors.auto.calibration import Calibration
 from anomaly_core.detectors.auto.envelope import Envelope
+from anomaly_core.detectors.auto.evidence import NORM, evened, pooled, weighed
 from anomaly_core.detectors.auto.forecast import Forecast
 from anomaly_core.detectors.auto.relation import Relation
 from anomaly_core.detectors.auto.shape import Shape
@@ -26,18 +26,15 @@ from anomaly_core.signals.rolling import Rolling
 
 VIEWS: dict[str, type[View]] = {"envelope": Envelope, "forecast": Forecast, "relation": Relation, "shape": Shape}
 
-COMPRESSION = 0.2  # the power that tames each surprise, so that views which agree outweigh one that shouts
-MOST_EVIDENCE = 6.0
-NORM = 3  # channels are pooled by this norm: the worst leads, and others that join in still count
 ORDINARY_SHARE = 0.8  # scores are multiples of this quantile of the held-out evidence
-TYPICAL_ORDINARY, SHRINKAGE = 0.15, 0.2  # a site's quantile is drawn this far towards that of most sites
+TYPICAL_ORDINARY, SHRINKAGE = 0.15, 0.15  # a site's quantile is drawn this far towards that of most sites
 SMALLEST_ORDINARY = 0.05
-DEFAULT_LEVEL = 5.0  # the multiple that real data's heavy tails call for at the default budget
-TAIL_POWER = 1.5  # joins that level to the ordinary quantile, where the multiple is 1 and the budget 0.2
-STUCK_WEIGHT, MOST_STUCK = 1.5, 3.0
-OUTAGE_SCORE = 1.05  # times the threshold: an alarm, but the mildest
-FINE_PERIOD, SMOOTHING_SPAN, SMOOTHED_SHARE = 24, 0.7, 0.8
-RESTLESS = 1.0
+MEDIAN_SHARE = 0.4  # of the scored rows' median evidence: the least that counts as ordinary
+DEFAULT_LEVEL = 4.7  # the multiple that real data's heavy tails call for at the default budget
+TAIL_POWER = 1.45  # joins that level to the ordinary quantile, where the multiple is 1 and the budget 0.2
+STUCK_WEIGHT, MOST_STUCK = 2.25, 3.0  # a lively sensor that is frozen for 16 steps alarms with no other evidence
+PLAIN_JOLT = 4.0  # recurring peaks: a forecast error this large, about 10 standard deviations, alarms by itself
+PLAIN_SCORE = 1.05  # times the threshold, for what is reported by rule: an alarm, but the mildest
 
 
 class Auto(Detector):
@@ -60,7 +57,7 @@ class Auto(Detector):
         train, self._train_rows = self._muted(train), len(train)
         layout = Layout.fit(train)
         grid = layout.grid(train)
-        episodes = screening.lone_episodes(grid)
+        self._train_digest, episodes = grid.digest(), screening.lone_episodes(grid).any(axis=0)
         grid = grid.without(episodes)
         self._setting = setting = Setting.fit(grid, layout, Rolling.of(layout, causal=self.causal), self.seed)
         self._steadiness = traits.steadiness(grid)
@@ -79,12 +76,10 @@ class Auto(Detector):
         fitted = {name: pair for name, pair in fitted.items() if name not in self.without}
         self._views = {name: view for name, (view, _) in fitted.items()}
         self._calibrations: dict[str, Calibration] = {}
-        evidence = self._evidence(grid, tracked(fitted.values(), "Learning normal behaviour"), calibrate=True)
+        evidence, _ = self._evidence(grid, tracked(fitted.values(), "Learning normal behaviour"), calibrate=True)
 
         clean = ~(faults.any(axis=0) | episodes)[grid.rows] & grid.read[:, grid.rows].any(axis=0)
-        evidence = evidence[:, clean] if clean.any() else evidence
-        self._damping = _damping(evidence)
-        self._ordinary = float(np.quantile(_pooled(evidence * self._damping), ORDINARY_SHARE))
+        self._ordinary = float(np.quantile(pooled(evidence[:, clean] if clean.any() else evidence), ORDINARY_SHARE))
         return self
 
     def score(self, series: Series) -> Floats:
@@ -94,19 +89,21 @@ class Auto(Detector):
         setting = self._setting
         grid = setting.layout.grid(self._muted(series))
         measured = [(view, view.measure(grid, setting)) for view in self._views.values()]
-        evidence = self._evidence(grid, tracked(measured, "Scoring")) * self._damping
-        pooled, ordinary = _pooled(evidence), self._ordinary
-        if not self.causal and len(series) > self._train_rows:
-            # Faults among few training rows raise the bar; a longer series shows where it belongs.
-            ordinary = min(ordinary, float(np.quantile(pooled, ORDINARY_SHARE)))
-        unit = max(ordinary, SMALLEST_ORDINARY) ** (1 - SHRINKAGE) * TYPICAL_ORDINARY**SHRINKAGE
-        score, blame = pooled / unit, evidence / unit
+        evidence, jolts = self._evidence(grid, tracked(measured, "Scoring"))
+        evidence /= self._unit(pooled(evidence))
+        stuck, plain = np.zeros_like(evidence), np.zeros(evidence.shape, bool)
         if "stuck" not in self.without:
-            stuck = STUCK_WEIGHT * np.minimum(np.log1p(self._stuck.overrun(grid, setting.rolling)), MOST_STUCK)
-            outages = OUTAGE_SCORE * self.own_threshold() * self._stuck.outages(grid, setting.rolling)
-            score = np.maximum(score + stuck.max(axis=0)[grid.rows], outages.max(axis=0))
-            blame = blame + stuck[:, grid.rows] + outages
-        return Assessment(score, (blame**NORM).T)
+            overrun = self._stuck.overrun(grid, setting.rolling)[:, grid.rows]
+            stuck = STUCK_WEIGHT * np.minimum(np.log1p(overrun), MOST_STUCK)
+            plain = self._stuck.outages(grid, setting.rolling)
+        if not self.causal and grid.digest() == self._train_digest:
+            # Rows that are judged by themselves alone cannot show that a large one-off change is abnormal.
+            lone = screening.lone_episodes(grid) | screening.lone_moves(grid, self._steadiness)
+            plain |= (lone & grid.read)[:, grid.rows]
+        by_rule = PLAIN_SCORE * self.own_threshold() * plain
+        by_rule = np.maximum(by_rule, DEFAULT_LEVEL * np.sqrt(np.log2(np.maximum(2 * jolts / PLAIN_JOLT, 1))))
+        score = np.maximum(pooled(evidence) + stuck.max(axis=0), by_rule.max(axis=0))
+        return Assessment(score, ((evidence + stuck + by_rule) ** NORM).T)
 
     def own_threshold(self) -> float:
         """Extrapolated from the bulk of the held-out scores, since their top percent is where any faults lie."""
@@ -127,60 +124,60 @@ class Auto(Detector):
             "stuck": asdict(self._stuck),
             "views": {name: vars(view) for name, view in self._views.items()},
             "calibrations": {name: asdict(calibration) for name, calibration in self._calibrations.items()},
-            "traits": np.array([self._steadiness, self._noisiness, self._damping]),
+            "traits": np.array([self._steadiness, self._noisiness]),
             "ordinary": self._ordinary,
             "train_rows": self._train_rows,
+            "train_digest": self._train_digest,
         }
 
     def restore(self, state: State) -> Self:
-        self._switches, self._ordinary, self._train_rows = state["switches"], state["ordinary"], state["train_rows"]
+        self._switches, self._ordinary = state["switches"], state["ordinary"]
+        self._train_rows, self._train_digest = state["train_rows"], state["train_digest"]
         self._setting, self._stuck = Setting.restore(state["setting"]), Stuck(**state["stuck"])
         self._views = {name: VIEWS[name](**learnt) for name, learnt in state["views"].items()}
         self._calibrations = {name: Calibration(**learnt) for name, learnt in state["calibrations"].items()}
-        self._steadiness, self._noisiness, self._damping = state["traits"]
+        self._steadiness, self._noisiness = state["traits"]
         return self
 
     def _muted(self, series: Series) -> Series:
         """A switch going on or off is operation, and no fault. Any other value of it still shows."""
         return replace(series, values=np.where(self._switches & (series.values == 1), 0, series.values))
 
-    def _evidence(self, grid: Grid, measured: Iterable[tuple[View, Measures]], *, calibrate: bool = False) -> Floats:
-        """The weighted sum of all surprises, with a row per channel and a column per row of the series."""
-        total = np.zeros_like(grid.values)
+    def _unit(self, scored: Floats) -> float:
+        """The evidence that an ordinary row stays under."""
+        ordinary = self._ordinary
+        if not self.causal and len(scored) > self._train_rows:
+            # A few training rows can be dirtier or calmer than the site is; a longer series bounds both errors.
+            median, upper = np.quantile(scored, [0.5, ORDINARY_SHARE])
+            ordinary = np.clip(ordinary, MEDIAN_SHARE * median, upper)
+        return float(max(ordinary, SMALLEST_ORDINARY) ** (1 - SHRINKAGE) * TYPICAL_ORDINARY**SHRINKAGE)
+
+    def _evidence(
+        self, grid: Grid, measured: Iterable[tuple[View, Measures]], *, calibrate: bool = False
+    ) -> tuple[Floats, Floats]:
+        """The weighted sum of all surprises, and the forecast error as a multiple of its recurring peak.
+
+        Both have a row per channel and a column per row of the series.
+        """
+        total, jolts = np.zeros((2, *grid.values.shape))
         for view, measures in measured:
             for name, measure in measures:
                 if name not in self._weights:
                     continue
-                if calibrate and not isinstance(view, Envelope):  # which is in units of the usual swing already
-                    self._calibrations[name] = Calibration.fit(measure, self._setting)
-                calibration = self._calibrations.get(name)
-                surprise = calibration.surprise(measure, self._setting) if calibration else np.fmax(measure, 0)
-                weight, of_level, for_noise = self._weights[name]
-                if of_level:
-                    surprise *= self._steadiness**2
-                evidence = np.minimum(((1 + surprise) ** COMPRESSION - 1) / COMPRESSION, MOST_EVIDENCE)
-                total += weight * (self._noisiness if for_noise else 1) * evidence
-        total *= grid.read
-        if not (self.causal or self._setting.seasons):
-            total = np.array(list(map(_smoothed, total, self._setting.periods))) * grid.read
-        return total[:, grid.rows]
-
-
-def _smoothed(evidence: Floats, period: int) -> Floats:
-    """A finely sampled cycle that no calendar explains has hard and easy phases, which this evens out."""
-    span = int((period - FINE_PERIOD) * SMOOTHING_SPAN) | 1
-    if span <= 1:
-        return evidence
-    return (1 - SMOOTHED_SHARE) * evidence + SMOOTHED_SHARE * np.abs(ndimage.uniform_filter1d(evidence, span))
-
-
-def _damping(evidence: Floats) -> Floats:
-    """A column that scales down each channel whose evidence peaks higher than most, such as a pump that cycles."""
-    parts = np.array_split(evidence, min(16, evidence.shape[1]), axis=1)
-    peaks = np.median([part.max(axis=1) for part in parts], axis=0)
-    usual = np.median(peaks[peaks > 0]) if peaks.any() else 0
-    return np.minimum(RESTLESS * (usual + SMALLEST_ORDINARY) / (peaks + SMALLEST_ORDINARY), 1)[:, None]
-
-
-def _pooled(evidence: Floats) -> Floats:
-    return np.linalg.norm(evidence, NORM, axis=0)
+                if isinstance(view, Envelope):  # it measures in units of the usual swing already
+                    surprise = np.fmax(measure, 0)
+                else:
+                    if calibrate:
+                        self._calibrations[name] = Calibration.fit(measure, self._setting)
+                    calibration = self._calibrations[name]
+                    adapted = calibration.adapted(measure, self._setting)
+                    surprise = calibration.surprise(adapted)
+                    if name == "error":
+                        jolts = calibration.times_peak(adapted)
+                total += weighed(surprise, self._weights[name], self._steadiness, self._noisiness)
+        if self.causal:
+            fineness = self._stuck.fineness(grid)
+            total, jolts = total * grid.read * fineness, jolts * fineness
+        else:
+            total = evened(total, grid, self._setting)
+        return total[:, grid.rows], jolts[:, grid.rows]

@@ -18,7 +18,7 @@ LAGS = 6
 LEVEL_SPANS = (12, 24)  # longer memory, as two means and not as many more lags
 SEASON_LAGS = 4
 RIDGE = 1e-5
-SHORT, MEDIUM, LONG = 4, 16, 64
+SPAN = 16  # steps over which errors are averaged; a causal alarm can outlast its fault by as many
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class Forecast(View):
 
     def reach(self, setting: Setting) -> int:
         seasons = max((season.reach for season in setting.seasons), default=0)
-        return (seasons or setting.rolling.memory) + max(LEVEL_SPANS) + LONG
+        return (seasons or setting.rolling.memory) + max(LEVEL_SPANS) + SPAN
 
 
 def _baselines(grid: Grid, setting: Setting) -> list[Floats]:
@@ -70,16 +70,13 @@ def _usable(grid: Grid) -> Flags:
 def _measures(errors: Floats, grid: Grid, baselines: list[Floats], setting: Setting) -> Measures:
     rolling = setting.rolling
     yield "error", np.abs(errors)
-    yield "short error", rolling.rms(errors, SHORT)
-    yield "medium error", rolling.mean(np.abs(errors), MEDIUM)
-    yield "long error", rolling.rms(errors, LONG)
-    yield "bias", np.abs(rolling.mean(errors, MEDIUM))
-    yield "long bias", np.abs(rolling.mean(errors, 48))
-    if not rolling.causal:
-        yield "closing", rolling.min(rolling.max(np.nan_to_num(np.abs(errors)), 33), 33)
+    if rolling.causal:
+        yield "recent error", rolling.mean(np.abs(errors), SPAN)
+        yield "bias", np.abs(rolling.mean(errors, SPAN))
     # A forecast soon follows a faulty sensor, so the reading is also held against its season alone.
     departure = grid.readings - (baselines[-1] if baselines else 0)
     if not any(season.reach for season in setting.seasons):
         departure -= rolling.median(departure, 0)
     yield "departure", np.abs(departure)
-    yield "mean departure", np.abs(rolling.mean(departure, MEDIUM))
+    if rolling.causal:
+        yield "mean departure", np.abs(rolling.mean(departure, SPAN))

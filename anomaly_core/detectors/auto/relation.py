@@ -12,7 +12,7 @@ from anomaly_core.series import Floats
 from anomaly_core.signals.grid import Grid
 from anomaly_core.signals.regression import folds, mean_and_precision, step_weights, unexplained
 
-SHORT, LONG = 4, 16
+SHORT, LONG = 8, 16  # steps over which errors are averaged
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +39,7 @@ class Relation(View):
         return setting.rolling.memory + LONG
 
     def _measures(self, errors: Floats, grid: Grid, setting: Setting) -> Measures:
+        # A channel with no varying peer has nothing to disagree with.
         linked = np.count_nonzero(self.precision, axis=1) > 1
         if not linked.any():
             return
@@ -46,6 +47,7 @@ class Relation(View):
         errors = np.where(grid.read & linked[:, None], errors, np.nan)
         errors -= rolling.median(errors, 0)  # relations drift as machines wear
         yield "mismatch", np.abs(errors)
-        yield "short mismatch", np.abs(rolling.mean(errors, SHORT))
-        yield "long mismatch", np.abs(rolling.mean(errors, LONG))
-        yield "rms mismatch", rolling.rms(errors, 8)
+        if rolling.causal:
+            yield "recent mismatch", rolling.rms(errors, SHORT)
+        else:
+            yield "mean mismatch", np.abs(rolling.mean(errors, LONG))

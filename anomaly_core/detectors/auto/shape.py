@@ -19,7 +19,7 @@ DEFAULT_PERIOD = 48  # for a channel that has none
 LIBRARY_WINDOWS = 8192  # shared among the channels; being fixed, it keeps the cost linear in the rows
 FEWEST_WINDOWS = 768
 UNKNOWN_SHARE = 0.1  # of a window, at most
-FLAT = 0.05  # a window that varies less than this is not magnified
+FLAT = 0.2  # in a channel's own scale: the noise in a flatter window is not magnified into a shape
 LARGE_GRID = 30_000  # cells, beyond which every other window is skipped
 
 
@@ -50,7 +50,7 @@ BOTH_WAYS = (
     Lens("long shape", 128, _normalised),
     Lens("texture", 32, _summarised, windows=1024),
 )
-CAUSAL = (Lens("cycle", None, _centred, windows=2048), Lens("texture", 8, _summarised, windows=1024))
+CAUSAL = (Lens("texture", 8, _summarised, windows=1024),)  # a long window would echo a fault after it has ended
 
 
 @dataclass(frozen=True, eq=False)

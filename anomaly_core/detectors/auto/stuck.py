@@ -15,7 +15,8 @@ STEPS_PER_FAULT = 500  # the longest runs in the training rows are put down to f
 FEWEST_FAULTS = 3
 LEAD_IN = 48  # steps
 LONG_RUN_FACTOR = 8  # few chance runs are so many times longer than the mean
-SHORTEST_OUTAGE = 4  # rows
+LEAST_FINENESS = 0.3
+OUTAGE_FACTOR = 3  # an outage lasts more than so many usual gaps, or rows
 OUTAGE_ALARM_ROWS = 24  # a sensor that is gone for good is reported once, and must not mask the others
 
 
@@ -27,6 +28,7 @@ class Stuck:
     usual_rest: Floats  # steps spent at the resting value in one go
     usual_run: Floats  # steps spent at any other value
     usual_outage: Floats  # rows
+    usual_repeat_share: Floats
 
     @classmethod
     def fit(cls, train: Grid) -> Stuck:
@@ -49,30 +51,37 @@ class Stuck:
             usual_outage = _recurring_length(outages[channel, begins], len(train)) if known.any() else np.inf
             # A channel that held still for a quarter of the training rows may do so for ever.
             usual = [length if length < len(values) / 4 else np.inf for length in (usual_rest, usual_run)]
-            columns.append([resting_value, *usual, usual_outage])
+            columns.append([resting_value, *usual, usual_outage, (~starts & ~resting).sum() / len(train)])
         return cls(*np.array(columns, float).T[..., None])
 
     def overrun(self, grid: Grid, rolling: Rolling) -> Floats:
         """By how many times a run of equal readings outlasts twice the usual length."""
         repeats = _repeats(grid)
         resting = grid.values == self.resting_value
-        # If readings were already repeating before a run began, the export has become coarser: expect longer runs.
-        behind, ages = Rolling(causal=True, memory=0), run_ages(repeats)
-        repeat_share = behind.count(repeats & ~resting, LEAD_IN) / LEAD_IN
-        repeat_share = np.take_along_axis(repeat_share, np.arange(len(grid)) - ages + 1, axis=1)
+        ages, repeat_share = run_ages(repeats), self._repeat_share(grid)
         chance_run = LONG_RUN_FACTOR * repeat_share / (1 - repeat_share)
         usual = np.where(resting, self.usual_rest, np.maximum(self.usual_run, chance_run))
         is_new = grid.read & (ages < rolling.memory / 2)
         return np.maximum(rolling.run_lengths(repeats) / (2 * usual) - 1, 0) * is_new
+
+    def fineness(self, grid: Grid) -> Floats:
+        """Below 1 where readings have been changing less often than in training: rounding then causes errors."""
+        return np.clip((1 - self._repeat_share(grid)) / (1 - self.usual_repeat_share), LEAST_FINENESS, 1)
 
     def outages(self, grid: Grid, rolling: Rolling) -> Flags:
         """The first rows of each unusually long stretch without readings. It has a column per row, not per step."""
         missing = ~grid.read[:, grid.rows]
         continues = missing & lagged(missing, 1)
         ages, lengths = run_ages(continues), rolling.run_lengths(continues)
-        shortest = np.maximum(self.usual_outage + 1, SHORTEST_OUTAGE)
+        shortest = OUTAGE_FACTOR * self.usual_outage + 1
         last_alarm = np.minimum(OUTAGE_ALARM_ROWS + (shortest - 1 if rolling.causal else 0), rolling.memory - 1)
         return missing & (lengths >= shortest) & (ages <= last_alarm)
+
+    def _repeat_share(self, grid: Grid) -> Floats:
+        """How often readings repeated just before each step's run began. It rises when an export becomes coarser."""
+        repeats = _repeats(grid)
+        recent = Rolling(causal=True, memory=0).count(repeats & (grid.values != self.resting_value), LEAD_IN)
+        return np.take_along_axis(recent, np.arange(len(grid)) - run_ages(repeats) + 1, axis=1) / LEAD_IN
 
 
 def _repeats(grid: Grid) -> Flags:

@@ -1,0 +1,106 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from anomaly_core.alarms.diagnosis import KINDS
+from anomaly_core.alarms.events import EVENT_COLUMNS, EVENT_CONTEXT_ROWS, MERGE_GAP_ROWS, event_id, find_events
+from anomaly_core.alarms.scored import Scored
+from anomaly_core.alarms.threshold import Threshold
+from anomaly_core.model import Model
+from anomaly_core.series import Series
+from anomaly_core.simulation import simulate_plant
+
+ROWS = 400
+USUAL = 100 + 20 * np.sin(np.arange(ROWS) * np.pi / 12)
+FAULT = slice(200, 224)
+
+
+def judged(alarms, flow=USUAL):
+    """Two related channels whose expected readings are exact, with the blame on the first."""
+    alarm = np.zeros(ROWS, bool)
+    alarm[alarms] = True
+    times = pd.date_range("2024-01-01", periods=ROWS, freq="h")
+    series = Series("pump", times, ("flow", "power"), np.column_stack([flow, 2 * USUAL]))
+    expected, blame = np.column_stack([USUAL, 2 * USUAL]), np.tile([0.9, 0.1], (ROWS, 1))
+    return series, Scored(0.5 + 2 * alarm, alarm, expected, np.ones((ROWS, 2)), blame)
+
+
+CASES = {  # the rows, their readings, and how the sentence goes on
+    "spike": (slice(204, 205), 150, "spiked to 150 where 100 was expected."),
+    "dip": (slice(204, 205), 61.5, "dipped to 61.5 where 100 was expected."),
+    "stuck": (FAULT, 0, "was stuck at 0 for 24 hours, where 80 to 120 was expected."),
+    "level shift": (FAULT, USUAL[FAULT] - 15, "ran below its usual level for 24 hours, averaging 85 where 100 was"),
+    "drift": (FAULT, USUAL[FAULT] + np.arange(24), "drifted above its usual level over"),
+    "noise": (FAULT, USUAL[FAULT] + np.random.default_rng(0).normal(0, 8, 24), "was erratic for"),
+    "broken correlation": (FAULT, 200 - USUAL[FAULT], "stopped following power for"),
+    "unusual shape": (FAULT, USUAL[196:220], "left its usual pattern for"),
+    "missing data": (FAULT, np.nan, "sent no readings for 24 hours."),
+}
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_each_kind_is_named_and_explained(kind):
+    rows, readings, sentence = CASES[kind]
+    flow = USUAL.copy()
+    flow[rows] = readings
+    (event,) = find_events(*judged(slice(rows.start, rows.stop + 4), flow)).itertuples()
+    assert (event.kind, event.channels, event.top_channel) == (kind, "flow", "flow")
+    assert event.explanation.startswith(f"flow {sentence}")
+    assert event.start <= event.peak <= event.end
+
+
+def test_a_small_difference_in_a_large_reading_is_visible():
+    series, scored = judged([204], USUAL + 1e6 + 12 * (np.arange(ROWS) == 204))
+    events = find_events(series, replace(scored, expected=scored.expected + 1e6))
+    assert events["explanation"].item() == "flow spiked to 1,000,112 where 1,000,100 was expected."
+
+
+def test_nearby_alarms_merge_and_distant_ones_do_not():
+    series, scored = judged([50, 51 + MERGE_GAP_ROWS, 300, 302 + MERGE_GAP_ROWS])
+    assert series.timestamps.get_indexer(find_events(series, scored)["start"]).tolist() == [50, 300, 314]
+
+
+def test_no_alarms_give_an_empty_table_of_the_same_types():
+    empty, full = find_events(*judged([])), find_events(*judged([5]))
+    assert (len(empty), tuple(empty)) == (0, EVENT_COLUMNS)
+    assert empty.dtypes.equals(full.dtypes)
+
+
+def test_an_id_survives_growth_and_a_change_of_zone():
+    assert find_events(*judged([50]))["event_id"].item() == find_events(*judged([50, 55]))["event_id"].item()
+    noon = pd.Timestamp("2024-06-01 12:00", tz="UTC")
+    assert event_id("a", noon) == event_id("a", noon.tz_convert("Asia/Tokyo")) != event_id("b", noon)
+
+
+def test_the_detector_that_was_chosen_is_named():
+    series, scored = judged([50, 51, 52])
+    scored = replace(scored, source=np.where(np.arange(ROWS) == 50, "ecod", "knn"))
+    assert find_events(series, scored)["explanation"].item().endswith(" The detector chosen was knn.")
+
+
+def test_a_channel_that_the_model_does_not_know_can_still_be_described():
+    series, scored = judged(FAULT)
+    unknown = np.full((ROWS, 2), np.nan)
+    events = find_events(series, replace(scored, expected=unknown, spread=unknown))
+    assert events["explanation"].item() == "flow behaved unusually for 24 hours."
+
+
+def test_an_event_depends_only_on_its_own_rows_and_their_context():
+    series = simulate_plant(seed=1, sites=1, days=140).series[0]
+    scored = Model.fit(series[:672], causal=True).score(series)
+    events = find_events(series, scored)
+    assert events["kind"].nunique() >= 7
+    for _, event in events.iterrows():
+        start, end = series.timestamps.get_indexer([event["start"], event["end"]])
+        rows = slice(max(0, start - EVENT_CONTEXT_ROWS), end + 1 + EVENT_CONTEXT_ROWS)
+        nearby = find_events(series[rows], scored[rows]).set_index("event_id")
+        assert nearby.loc[event["event_id"]].equals(event.drop("event_id"))
+
+
+def test_a_threshold_spends_the_budget_and_rescaling_keeps_the_order():
+    scores = np.sort(np.random.default_rng(0).normal(-50, 3, 1000))
+    rescaled = Threshold.from_budget(scores, 0.02).rescale(scores)
+    assert (rescaled > 1).sum() == 20
+    assert (np.diff(rescaled, prepend=0) > 0).all()
