@@ -27,7 +27,19 @@ CHOOSERS = ("agent", "random", "majority", "any", *MEMBERS)
 _NAMES = np.array(list(MEMBERS))
 _AGENT_KEYWORDS = ("source", "reward", "epsilon", "steps")
 _COUNTS = ("window", "max_windows", "lesson_rows", "trees", "forest_rows", "steps")
-_KEYWORDS = (*_COUNTS, "source", "reward", "epsilon", "chooser", "budget", "labelled_share", "scaling", "trials")
+_KEYWORDS = (
+    *_COUNTS,
+    "source",
+    "reward",
+    "epsilon",
+    "chooser",
+    "budget",
+    "wander",
+    "labelled_share",
+    "scaling",
+    "trials",
+    "test_rows",
+)
 
 
 class Rlad(Detector, Tunable, Ablatable):
@@ -62,6 +74,7 @@ class Rlad(Detector, Tunable, Ablatable):
         reward: str = "original",
         epsilon: float | None = None,
         chooser: str = "agent",
+        wander: float = 0.3,
         labelled_share: float = 0.2,
         window: int = DEFAULT_WINDOW,
         scaling: str = "minmax",
@@ -76,7 +89,7 @@ class Rlad(Detector, Tunable, Ablatable):
         super().__init__(seed=seed, causal=causal)
         self.source, self.reward, self.epsilon, self.chooser, self.steps = source, reward, epsilon, chooser, steps
         self.window, self.scaling, self.max_windows, self.trials = window, scaling, max_windows, trials
-        self.budget, self.lesson_rows, self.test_rows = budget, lesson_rows, test_rows
+        self.budget, self.wander, self.lesson_rows, self.test_rows = budget, wander, lesson_rows, test_rows
         self.labelled_share, self.trees, self.forest_rows = labelled_share, trees, forest_rows
         self._check_keywords()
 
@@ -95,7 +108,13 @@ class Rlad(Detector, Tunable, Ablatable):
             lesson = lesson_from_test(test, self._pool)
         else:
             lesson = lesson_from_training(
-                train, held_out, self._pool, budget=self.budget, rows=self.lesson_rows, seed=self.seed
+                train,
+                held_out,
+                self._pool,
+                budget=self.budget,
+                rows=self.lesson_rows,
+                wander=self.wander,
+                seed=self.seed,
             )
         self._calibration = lesson.opinions.calibration
         self.teacher = Teacher(lesson, self.labelled_share, self.trees, self.forest_rows, self.seed)
@@ -142,7 +161,7 @@ class Rlad(Detector, Tunable, Ablatable):
         return self
 
     def parameters(self) -> dict[str, Any]:
-        return super().parameters() | {name: getattr(self, name) for name in (*_KEYWORDS, "test_rows")}
+        return super().parameters() | {name: getattr(self, name) for name in _KEYWORDS}
 
     def _taught_by(self, teacher: Teacher) -> Policy | None:
         if self.chooser != "agent":
@@ -167,14 +186,16 @@ class Rlad(Detector, Tunable, Ablatable):
     ) -> tuple[Floats, NDArray[np.intp]]:
         """The scores, and the number of the detector chosen at each row."""
         flags = opinions.flags
-        voted = (flags == (flags.mean(axis=1, keepdims=True) > 0.5)).argmax(axis=1)
         if policy is not None:
-            # Filled-in readings look odd to the detectors that measure distance, and no lesson is about those.
-            chosen = np.where(gaps, voted, policy.choose(opinions.states()))
+            # Filled-in readings look odd to most detectors, so there any that stays silent is believed.
+            chosen = np.where(gaps, flags.argmin(axis=1), policy.choose(opinions.states()))
+            # Beyond all that it was taught the network only guesses, and it must not talk the worst faults away.
+            unheard_of = opinions.unheard_of
+            chosen = np.where(unheard_of.any(axis=1), unheard_of.argmax(axis=1), chosen)
         elif self.chooser == "random":
             chosen = (Random(seed=self.seed).score(series) * len(MEMBERS)).astype(np.intp) % len(MEMBERS)
         elif self.chooser == "majority":
-            chosen = voted
+            chosen = (flags == (flags.mean(axis=1, keepdims=True) > 0.5)).argmax(axis=1)
         elif self.chooser == "any":
             chosen = flags.argmax(axis=1)
         else:
@@ -189,6 +210,7 @@ class Rlad(Detector, Tunable, Ablatable):
         for name, least in (dict.fromkeys(_COUNTS, 1) | {"lesson_rows": 100, "trials": 0, "test_rows": 0}).items():
             if not isinstance(value := getattr(self, name), int) or value < least:
                 raise InputError(f"rlad cannot use {name} = {value!r}. Give a whole number of {least} or more.")
-        for name, value in ("labelled_share", self.labelled_share), ("epsilon", self.epsilon or 0):
+        for name in "labelled_share", "wander", "epsilon":
+            value = getattr(self, name) or 0
             if not isinstance(value, int | float) or not 0 <= value <= 1:
                 raise InputError(f"rlad cannot use {name} = {value!r}. Give a number from 0 to 1.")

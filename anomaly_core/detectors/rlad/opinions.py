@@ -59,6 +59,11 @@ class Opinions:
         return np.asarray(flags.any(axis=1) & ~flags.all(axis=1))
 
     @property
+    def unheard_of(self) -> Flags:
+        """The alarms whose score is clearly above any in the lesson."""
+        return self.flags & (self.calibration.scaled(self.scores) > 1.01)
+
+    @property
     def distance(self) -> Floats:
         """Equation 1: from the threshold to the score, as a share of the range of scores."""
         return self.calibration.scaled(self.scores) - self.calibration.scaled(self.calibration.level)

@@ -34,7 +34,11 @@ def series():
 
 @pytest.fixture(scope="module")
 def model(series):
-    return Model.fit(series[:1000].without_labels(), method="rlad", parameters=SMALL | {"lesson_rows": 8000})
+    return Model.fit(
+        series[:1000].without_labels(),
+        method="rlad",
+        parameters=SMALL | {"lesson_rows": 8000, "trees": 10, "steps": 60_000},
+    )
 
 
 def test_the_false_alarm_budget_sets_each_detectors_threshold():
@@ -50,6 +54,13 @@ def test_without_labels_it_beats_each_detector_random_choice_and_the_vote(model,
     assert f1_score(test.labels, model.score(test).alarm) > best + 0.1
 
 
+def test_wandering_lessons_teach_that_a_slow_change_of_level_is_no_fault(model, series):
+    risen = load(600)
+    risen.values[:] += np.linspace(0, 0.4, 600)[:, None]
+    steady = Rlad(**model.detector.parameters() | {"wander": 0}).fit(series[:1000].without_labels())
+    assert (model.detector.score(risen) > 1).mean() < (steady.score(risen) > 1).mean() / 3
+
+
 def test_the_verdict_is_that_of_the_detector_chosen(model, series):
     scores, chosen = model.detector.score_with_sources(series)
     alone = model.detector.ablated_scores(series, ALONE)
@@ -59,12 +70,19 @@ def test_the_verdict_is_that_of_the_detector_chosen(model, series):
 
 def test_an_event_names_the_detector_chosen_on_its_alarms(model):
     faulty = load(100)
-    faulty.values[50] += 5
+    faulty.values[50] += 20
     scored = model.score(faulty)
     events = find_events(faulty, scored)
     [event] = events[events["start"] == faulty.timestamps[50]].itertuples()
     chosen = scored.source[scored.alarm & (faulty.timestamps >= event.start) & (faulty.timestamps <= event.end)]
     assert event.explanation.endswith(f" The detector chosen was {Counter(chosen).most_common(1)[0][0]}.")
+
+
+def test_a_score_beyond_any_in_the_lesson_is_an_alarm_whatever_the_agent_thinks(series):
+    faulty = load(100)
+    faulty.values[50] += 100
+    never_alarming = Rlad(**SMALL, reward="r2", source="labels").fit(series[:300].without_labels())
+    assert never_alarming.score(faulty)[50] > 1
 
 
 def test_the_vote_needs_four_detectors_and_any_needs_one(model, series):
