@@ -13,6 +13,7 @@ from anomaly_core.errors import InputError
 from anomaly_core.series import Floats, Series
 
 FLOOR = 0.005  # standard deviations a row; windows that differ by less count as equally dense
+ORDINARY = np.log(1.25)  # plain noise reaches this factor
 
 
 class Itsa(WindowDetector, Tunable):
@@ -49,6 +50,11 @@ class Itsa(WindowDetector, Tunable):
 
     def score_windows(self, windows: Floats) -> Floats:
         return np.max([self._factors(*each) for each in enumerate(self._by_channel(windows))], axis=0)
+
+    def held_out_scores(self, train: Series) -> Floats:
+        """Lifted where none is high: overlapping windows are few independent ones, and may all be quiet by chance."""
+        scores = super().held_out_scores(train)
+        return scores + max(0, ORDINARY - scores.max(initial=0))
 
     def explain(self, series: Series) -> tuple[Floats, Floats]:
         """For each row and channel, the score and the scaled reading less that of the nearest unwarped windows.
