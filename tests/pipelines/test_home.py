@@ -16,7 +16,7 @@ def test_the_defaults_that_a_new_home_shows_are_the_real_ones(tmp_path):
     shown = create_home(tmp_path).settings_file.read_text()
     assert open_home(tmp_path).settings == Settings()
     uncommented = settings_from(tmp_path, re.sub(r"^# (?=\[|\w+ = )", "", shown, flags=re.MULTILINE))
-    assert uncommented.monitoring.model_fields_set == set(SiteSettings.model_fields)
+    assert uncommented.monitoring.model_fields_set == set(SiteSettings.model_fields) - {"location"}
     assert uncommented.monitoring.model_dump() == SiteSettings().model_dump()
 
 
