@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from functools import cached_property
 from os import PathLike
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -20,7 +20,7 @@ from anomaly_core.reading import ReadOptions, read
 from anomaly_core.results import SiteResult
 from anomaly_core.training import Training
 
-Source = str | PathLike[str] | pd.DataFrame
+Source: TypeAlias = str | PathLike[str] | pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,8 +75,8 @@ def detect(
 
     >>> frame = pd.DataFrame({"flow": [20.0 + row * 37 % 11 / 10 for row in range(500)]})
     >>> frame.loc[400, "flow"] = 35.0
-    >>> detect(frame).events.loc[0, ["peak", "kind"]].tolist()
-    [np.int64(400), 'spike']
+    >>> detect(frame).events.loc[0, "explanation"]
+    'flow spiked to 35 at row 400, where 20.5 was expected.'
     """
     check_budget(budget)
     check_method(method)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import ndimage
@@ -21,10 +21,11 @@ LONG_EVENT = 80
 CLEAR_ERROR = 2.0  # spreads
 CORE_SHARE = 0.25  # of the largest error: smaller ones are not part of the fault
 NOISE_ROUGHNESS = 0.9  # the median second difference over the size: white noise has 1.65, and a smooth error nearly 0
+LONGEST_LAG, LAG_GAIN = 7, 0.7  # a shift in time of up to so many rows must leave no more than this of the error
 ONE_SIDED = 0.85  # the mean error as a share of the root mean square
 DRIFT_GROWTH = 1.6  # the error in the last third over that in the first
 DRIFT_STRAIGHTNESS = 0.8
-RELATED = 0.5  # a correlation
+RELATED, CONTRARY = 0.5, 0.75  # correlations; a cycle that is merely late can seem mildly contrary
 
 
 @dataclass(frozen=True)
@@ -50,10 +51,14 @@ def diagnose(values: Floats, channel: int, expected: Floats, spread: Floats, eve
         within = slice(first, last) if first < last else event
         return Diagnosis(kind, rows, within.start + int(np.abs(errors[within]).argmax()), partner)
 
+    def pointed(rows: slice) -> Diagnosis:
+        spike = at("spike", rows)
+        return spike if errors[spike.peak] > 0 else replace(spike, kind="dip")
+
     if frozen := _frozen_rows(observed, event):
         return at("stuck", frozen)
     if spike := _spike_rows(errors, event):
-        return at("spike" if errors[spike].sum() > 0 else "dip", spike)
+        return pointed(spike)
     if lasting := _lasting_departure(errors, event):
         return at(*lasting)
     core = _core_rows(errors, event)
@@ -62,16 +67,17 @@ def diagnose(values: Floats, channel: int, expected: Floats, spread: Floats, eve
     if size < CLEAR_ERROR / 2:
         return at("unusual shape", event)
     if len(error) <= LONGEST_SPIKE:
-        return at("spike" if error.sum() > 0 else "dip", core)
+        return pointed(core)
     one_sided = abs(error.mean()) > ONE_SIDED * size
     if np.median(np.abs(np.diff(error, 2))) > NOISE_ROUGHNESS * size:
         return at("noise", core)
-    if one_sided and _is_growing(error * np.sign(error.mean())):
+    out_of_step = _is_out_of_step(observed, expected, core)
+    if one_sided and not out_of_step and _is_growing(error * np.sign(error.mean())):
         return at("drift", core)
-    contrary = _correlation(observed[core], expected[core]) < -RELATED
+    contrary = _correlation(observed[core], expected[core]) < -(CONTRARY if out_of_step else RELATED)
     if contrary and (partner := _lost_partner(values, channel, core)) is not None:
         return at("broken correlation", core, partner)
-    return at("level shift", core) if one_sided else at("unusual shape", core)
+    return at("level shift" if one_sided and not out_of_step else "unusual shape", core)
 
 
 def _longest_run(flags: np.ndarray, event: slice) -> slice:
@@ -126,6 +132,14 @@ def _lasting_departure(errors: Floats, event: slice) -> tuple[str, slice] | None
     if core.stop - core.start < length / 2 or abs(mean) <= max(ONE_SIDED * size, CLEAR_ERROR / 4):
         return None
     return "drift" if _is_growing(smooth[core] * np.sign(mean)) else "level shift", core
+
+
+def _is_out_of_step(observed: Floats, expected: Floats, core: slice) -> bool:
+    """Whether the readings match those expected a little earlier or later, far better than any offset does."""
+    seen = observed[core]
+    lags = range(max(-LONGEST_LAG, core.stop - len(expected)), min(LONGEST_LAG, core.start) + 1)
+    errors = np.nan_to_num([seen - expected[core.start - lag : core.stop - lag] for lag in lags])
+    return bool(np.sqrt(np.mean(errors**2, axis=1)).min() < LAG_GAIN * errors[lags.index(0)].std())
 
 
 def _is_growing(error: Floats) -> bool:

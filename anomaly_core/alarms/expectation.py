@@ -74,7 +74,8 @@ class Expectation:
     @classmethod
     def restore(cls, state: State) -> Expectation:
         season = Season(**state["season"]) if state["season"] else None
-        return cls(**state | {"layout": Layout(**state["layout"]), "season": season})
+        parts: State = {"layout": Layout(**state["layout"]), "season": season}
+        return cls(**state | parts)
 
 
 def _baseline(grid: Grid, season: Season | None) -> Floats:

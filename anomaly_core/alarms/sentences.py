@@ -15,7 +15,7 @@ SECONDS = {"day": 86_400, "hour": 3600, "minute": 60, "second": 1}
 def explain(series: Series, channel: int, expected: Floats, diagnosis: Diagnosis) -> str:
     """`series` and `expected` cover the rows that the diagnosis was made on."""
     name, rows, peak = series.channels[channel], diagnosis.rows, diagnosis.peak
-    observed, lasted = series.values[:, channel], _duration(series, rows)
+    observed, lasted = series.values[:, channel], f"{_duration(series, rows)} from {_moment(series, rows.start)}"
     if diagnosis.kind == "missing data":
         # The gap may outlast the rows that were looked at.
         return f"{name} sent no readings for {'at least ' if rows.stop == len(series) else ''}{lasted}."
@@ -28,7 +28,7 @@ def explain(series: Series, channel: int, expected: Floats, diagnosis: Diagnosis
     match diagnosis.kind:
         case "spike" | "dip":
             verb = "spiked" if diagnosis.kind == "spike" else "dipped"
-            return f"{name} {verb} to {seen} where {usual} was expected."
+            return f"{name} {verb} to {seen} at {_moment(series, peak)}, where {usual} was expected."
         case "stuck":
             low, high = _pair(np.nanmin(expected[rows]), np.nanmax(expected[rows]))
             span = low if low == high else f"{low} to {high}"
@@ -59,6 +59,12 @@ def _number(value: float, digits: int) -> str:
     if np.isnan(value):
         return "nothing"
     return f"{value:,.0f}" if 10 ** (digits - 1) <= abs(value) < 1e12 else f"{value:.{digits}g}"
+
+
+def _moment(series: Series, row: int) -> str:
+    """Alarms can begin before or after the fault itself does, so the sentence has its own time."""
+    time = series.timestamps[row]
+    return f"{time:%Y-%m-%d %H:%M:%S}".removesuffix(":00") if series.has_clock else f"row {time}"
 
 
 def _duration(series: Series, rows: slice) -> str:

@@ -56,7 +56,7 @@ def unexplained(values: Floats, read: Flags, mean: Floats, precision: Floats) ->
 
 def step_weights(values: Floats, read: Flags) -> Floats:
     """Weights that leave out the steps at which the channels disagree most."""
-    usable = read.any(axis=0)
+    usable = read.sum(axis=0) > 0
     weights = usable.astype(float)
     for _ in range(REWEIGHTINGS - 1):
         mean, precision = mean_and_precision(values, read, weights)

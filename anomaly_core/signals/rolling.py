@@ -47,12 +47,12 @@ class Rolling:
         """The table must hold no NaN."""
         return ndimage.maximum_filter1d(table, width, origin=self._origin(width))
 
-    def min(self, table: Floats, width: int) -> Floats:
+    def min(self, table: np.ndarray, width: int) -> np.ndarray:
         """The table must hold no NaN."""
         return ndimage.minimum_filter1d(table, width, origin=self._origin(width))
 
     def median(self, table: Floats, usual: Floats | float, width: int | None = None) -> Floats:
-        """The median over `width` steps, or over the memory. Unknown steps, and a causal window's start, are `usual`."""
+        """The median over `width` steps, or over the memory. What is unknown or not yet seen counts as `usual`."""
         half = (width or self.memory) // 2
         filled = np.where(np.isnan(table), usual, table)
         usual = np.broadcast_to(usual, (len(table), 1))
@@ -89,7 +89,7 @@ def run_ages(continues: Flags) -> Integers:
     return steps - np.maximum.accumulate(np.where(continues, 0, steps), axis=1) + 1
 
 
-def lagged(table: Floats, lag: int) -> Floats:
+def lagged(table: np.ndarray, lag: int) -> np.ndarray:
     """The values `lag` steps earlier, and the first value where there are none."""
     return table[..., np.maximum(np.arange(table.shape[-1]) - lag, 0)]
 

@@ -54,16 +54,16 @@ class Season:
             return profile
         back = range(1, CYCLES[self.days] + 1) if causal else range(-CYCLES_EITHER_SIDE, CYCLES_EITHER_SIDE + 1)
         clock, steps, readings = np.maximum.accumulate(grid.clock), np.arange(len(grid)), self._credible(grid)
-        others = []
+        sources = []
         for cycles in filter(None, back):
             wanted = grid.clock - cycles * self.days * SECONDS_PER_DAY
             at = np.minimum(np.searchsorted(clock, wanted - self.step / 2), len(grid) - 1)
             found = (np.abs(clock[at] - wanted) < self.step) & (np.abs(at - steps) <= self.reach)
-            others.append(np.where(found, readings[:, at], np.nan))
-        too_few = (~np.isnan(others)).sum(axis=0) < min(CYCLES.values())
-        ranked = np.sort(np.where(np.isnan(others) & too_few, profile, others), axis=0)
-        count = (~np.isnan(ranked)).sum(axis=0, keepdims=True)
-        return np.take_along_axis(ranked, np.concatenate([(count - 1) // 2, count // 2]), axis=0).mean(axis=0)
+            sources.append(np.where(found, at, -1))
+        at = np.column_stack(sources)
+        return np.array(
+            [_median(np.append(row, np.nan)[at], usual) for row, usual in zip(readings, profile, strict=True)]
+        )
 
     def _credible(self, grid: Grid) -> Floats:
         """The readings, less those frozen well outside the profile: a meter that dies every Sunday is no season."""
@@ -71,6 +71,19 @@ class Season:
         outside = np.maximum(low - grid.values, grid.values - high) > (high - low) / 4
         repeats = np.diff(grid.values, prepend=np.nan) == 0
         return np.where(outside & ndimage.maximum_filter1d(repeats, FROZEN_MARGIN), np.nan, grid.readings)
+
+
+def _median(cycles: Floats, profile: Floats) -> Floats:
+    """Of each row of `cycles`, which it overwrites. NumPy's `nanmedian` is many times slower on short rows."""
+    count = np.full(len(cycles), cycles.shape[1])
+    cycles.sort(axis=1)
+    patchy = np.flatnonzero(np.isnan(cycles[:, -1]))
+    part = cycles[patchy]
+    too_few = (~np.isnan(part)).sum(axis=1, keepdims=True) < min(CYCLES.values())
+    cycles[patchy] = np.sort(np.where(np.isnan(part) & too_few, profile[patchy, None], part))
+    count[patchy] = (~np.isnan(cycles[patchy])).sum(axis=1)
+    steps = np.arange(len(cycles))
+    return (cycles[steps, (count - 1) // 2] + cycles[steps, count // 2]) / 2
 
 
 def _slots(clock: Floats, days: int, slots: int) -> Integers:

@@ -57,7 +57,7 @@ class Auto(Detector):
         train, self._train_rows = self._muted(train), len(train)
         layout = Layout.fit(train)
         grid = layout.grid(train)
-        self._train_digest, episodes = grid.digest(), screening.lone_episodes(grid).any(axis=0)
+        self._train_digest, episodes = grid.digest(), screening.lone_episodes(grid).sum(axis=0) > 0
         grid = grid.without(episodes)
         self._setting = setting = Setting.fit(grid, layout, Rolling.of(layout, causal=self.causal), self.seed)
         self._steadiness = traits.steadiness(grid)
@@ -78,7 +78,7 @@ class Auto(Detector):
         self._calibrations: dict[str, Calibration] = {}
         evidence, _ = self._evidence(grid, tracked(fitted.values(), "Learning normal behaviour"), calibrate=True)
 
-        clean = ~(faults.any(axis=0) | episodes)[grid.rows] & grid.read[:, grid.rows].any(axis=0)
+        clean = ((faults.sum(axis=0) == 0) & (grid.read.sum(axis=0) > 0))[grid.rows]
         self._ordinary = float(np.quantile(pooled(evidence[:, clean] if clean.any() else evidence), ORDINARY_SHARE))
         return self
 
@@ -176,7 +176,7 @@ class Auto(Detector):
                         jolts = calibration.times_peak(adapted)
                 total += weighed(surprise, self._weights[name], self._steadiness, self._noisiness)
         if self.causal:
-            fineness = self._stuck.fineness(grid)
+            fineness = self._stuck.fineness(grid, self._setting.rolling)
             total, jolts = total * grid.read * fineness, jolts * fineness
         else:
             total = evened(total, grid, self._setting)

@@ -21,17 +21,21 @@ def nearest_distances(
         return np.full(len(queries), np.nan)
     library = library.astype(float)
     # |q - w|² is least where |w|² - 2 q·w is, and that is one matrix product.
-    left = np.column_stack([queries, np.ones(len(queries))]).astype(precision)
-    right = np.vstack([-2 * library.T, (library**2).sum(axis=1)]).astype(precision)
+    left: np.ndarray = np.column_stack([queries, np.ones(len(queries))]).astype(precision)
+    right: np.ndarray = np.vstack([-2 * library.T, (library**2).sum(axis=1)]).astype(precision, order="C")
     first = np.searchsorted(library_times, query_times - apart, "right")
     last = np.searchsorted(library_times, query_times + apart, "left")
     nearest = np.empty(len(queries), np.intp)
-    for start in range(0, len(queries), BATCH):
+    starts = np.arange(0, len(queries), BATCH)
+    for start, low, high in zip(
+        starts, np.minimum.reduceat(first, starts), np.maximum.reduceat(last, starts), strict=True
+    ):
         batch = slice(start, start + BATCH)
         costs = left[batch] @ right
-        low, high = first[batch].min(), last[batch].max()
-        nearby = np.arange(low, high)
-        costs[:, low:high][(nearby >= first[batch, None]) & (nearby < last[batch, None])] = np.inf
+        if low < high:
+            nearby = np.arange(low, high)
+            costs[:, low:high][(nearby >= first[batch, None]) & (nearby < last[batch, None])] = np.inf
         nearest[batch] = costs.argmin(axis=1)
-    distances = np.sqrt(((queries - library[nearest]) ** 2).mean(axis=1))
+    differences = queries - library[nearest]
+    distances = np.sqrt(np.vecdot(differences, differences) / queries.shape[1])
     return np.where(last - first < len(library), distances, np.nan)

@@ -41,7 +41,7 @@ def plain_faults(overrun: Floats, excess: Floats) -> Flags:
 def lone_moves(grid: Grid, steadiness: Floats) -> Flags:
     """The cells at which a wandering channel, just once, moves far faster than it ever does otherwise."""
     moves = np.zeros_like(grid.read)
-    for channel in np.flatnonzero(steadiness[:, 0] < WANDERING) if len(grid) >= FEWEST_STEPS else ():
+    for channel in np.flatnonzero(steadiness[:, 0] < WANDERING).tolist() if len(grid) >= FEWEST_STEPS else ():
         values = _filled(grid, channel)
         change = ndimage.convolve1d(values, np.repeat([1, 0, -1], MOVE_STEPS // 3) / (MOVE_STEPS // 3), mode="nearest")
         distance = _deviations(change, values, MOVE_STEPS // 3)

@@ -28,12 +28,14 @@ def _centred(windows: Floats) -> Floats:
 
 
 def _normalised(windows: Floats) -> Floats:
-    return _centred(windows) / np.sqrt(windows.var(axis=1, keepdims=True) + FLAT**2)
+    centred = _centred(windows)
+    return centred / np.sqrt(np.vecdot(centred, centred) / centred.shape[1] + FLAT**2)[:, None]
 
 
 def _summarised(windows: Floats) -> Floats:
-    roughness = np.abs(np.diff(windows)).mean(axis=1)
-    return np.column_stack([windows.mean(1), windows.min(1), windows.max(1), 2 * windows.std(1), 2 * roughness])
+    points = np.ascontiguousarray(windows.T)  # NumPy reduces across rows far faster than along short ones
+    roughness = np.abs(np.diff(points, axis=0)).mean(axis=0)
+    return np.column_stack([points.mean(0), points.min(0), points.max(0), 2 * points.std(0), 2 * roughness])
 
 
 class Lens(NamedTuple):
@@ -104,7 +106,7 @@ class Shape(View):
             times, unique = np.unique(np.concatenate([times, more_times]), return_index=True)
             library = np.vstack([library, more])[unique]
         stride = 1 if causal else max(1, length // (8 if grid.values.size > LARGE_GRID else 16))
-        starts = np.union1d(np.arange(0, count, stride), [count - 1])
+        starts = np.append(np.arange(0, count - 1, stride), count - 1)
         queries = lens.describe(_windows(grid.values[channel], starts, length))
         # Single precision is twice as fast, but a causal score must not vary with how the rows are batched.
         precision = np.float64 if causal else np.float32

@@ -10,7 +10,7 @@ class Weight(NamedTuple):
 
 
 BOTH_WAYS = {
-    "mean excess": Weight(0.32),
+    "mean excess": Weight(0.34),
     "error": Weight(0.03, of_level=False),
     "departure": Weight(0.04),
     "mismatch": Weight(0.18),

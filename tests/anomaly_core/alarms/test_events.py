@@ -28,15 +28,19 @@ def judged(alarms, flow=USUAL):
 
 
 CASES = {  # the rows, their readings, and how the sentence goes on
-    "spike": (slice(204, 205), 150, "spiked to 150 where 100 was expected."),
-    "dip": (slice(204, 205), 61.5, "dipped to 61.5 where 100 was expected."),
-    "stuck": (FAULT, 0, "was stuck at 0 for 24 hours, where 80 to 120 was expected."),
-    "level shift": (FAULT, USUAL[FAULT] - 15, "ran below its usual level for 24 hours, averaging 85 where 100 was"),
+    "spike": (slice(204, 205), 150, "spiked to 150 at 2024-01-09 12:00, where 100 was expected."),
+    "dip": (slice(204, 205), 61.5, "dipped to 61.5 at 2024-01-09 12:00, where 100 was expected."),
+    "stuck": (FAULT, 0, "was stuck at 0 for 24 hours from 2024-01-09 08:00, where 80 to 120 was expected."),
+    "level shift": (
+        FAULT,
+        USUAL[FAULT] - 15,
+        "ran below its usual level for 24 hours from 2024-01-09 08:00, averaging 85 ",
+    ),
     "drift": (FAULT, USUAL[FAULT] + np.arange(24), "drifted above its usual level over"),
     "noise": (FAULT, USUAL[FAULT] + np.random.default_rng(0).normal(0, 8, 24), "was erratic for"),
     "broken correlation": (FAULT, 200 - USUAL[FAULT], "stopped following power for"),
     "unusual shape": (FAULT, USUAL[196:220], "left its usual pattern for"),
-    "missing data": (FAULT, np.nan, "sent no readings for 24 hours."),
+    "missing data": (FAULT, np.nan, "sent no readings for 24 hours from 2024-01-09 08:00."),
 }
 
 
@@ -54,7 +58,7 @@ def test_each_kind_is_named_and_explained(kind):
 def test_a_small_difference_in_a_large_reading_is_visible():
     series, scored = judged([204], USUAL + 1e6 + 12 * (np.arange(ROWS) == 204))
     events = find_events(series, replace(scored, expected=scored.expected + 1e6))
-    assert events["explanation"].item() == "flow spiked to 1,000,112 where 1,000,100 was expected."
+    assert events["explanation"].item() == "flow spiked to 1,000,112 at 2024-01-09 12:00, where 1,000,100 was expected."
 
 
 def test_nearby_alarms_merge_and_distant_ones_do_not():
@@ -84,7 +88,7 @@ def test_a_channel_that_the_model_does_not_know_can_still_be_described():
     series, scored = judged(FAULT)
     unknown = np.full((ROWS, 2), np.nan)
     events = find_events(series, replace(scored, expected=unknown, spread=unknown))
-    assert events["explanation"].item() == "flow behaved unusually for 24 hours."
+    assert events["explanation"].item() == "flow behaved unusually for 24 hours from 2024-01-09 08:00."
 
 
 def test_an_event_depends_only_on_its_own_rows_and_their_context():

@@ -169,3 +169,12 @@ def test_a_buildings_dead_meter_tops_a_short_list(real_data):
     assert list(result.events["kind"][:4]) == ["stuck"] * 4
     assert len(result.events) <= 15
     assert average_precision_score(result.sites[0].series.labels, result.scores["score"]) > 0.7
+
+
+def test_a_sensor_that_froze_before_the_context_began_scores_the_same_day_by_day():
+    coarse = np.round(office(4000) / 5)
+    coarse[1000:] = coarse[1000] + 2
+    series = hourly(coarse, office(4000, seed=1))
+    model = Model.fit(series[:MONTH], causal=True)
+    day = model.score(series[-24 - model.context_rows :])
+    np.testing.assert_allclose(day.score[-24:], model.score(series).score[-24:], atol=1e-9)

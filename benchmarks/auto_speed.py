@@ -1,0 +1,82 @@
+"""How fast the default method is beside PyOD's KNN, and how its cost grows. The readings are simulated.
+
+Run with `python benchmarks/auto_speed.py`. Both fit on a quarter of the rows and then score them all; KNN runs at its
+defaults on windows of six rows.
+"""
+
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
+from pyod.models.knn import KNN
+
+from anomaly_core.model import Model
+from anomaly_core.series import Series
+
+ROWS, CHANNELS, TRAINING_SHARE, WINDOW = 100_000, 8, 0.25, 6
+MONTH = 28 * 24
+
+
+def simulated(rows: int, channels: int = CHANNELS) -> Series:
+    rng = np.random.default_rng(0)
+    values = np.sin(np.arange(rows)[:, None] * np.pi / 12 + np.arange(channels)) + rng.normal(0, 0.3, (rows, channels))
+    times = pd.date_range("2000-01-01", periods=rows, freq="h")
+    return Series("simulated", times, tuple(f"sensor_{n}" for n in range(channels)), values)
+
+
+def auto(series: Series, *, causal: bool) -> None:
+    Model.fit(series[: int(TRAINING_SHARE * len(series))], causal=causal).score(series)
+
+
+def knn(series: Series) -> None:
+    windows = sliding_window_view(series.values, WINDOW, axis=0).reshape(-1, WINDOW * len(series.channels))
+    KNN().fit(windows[: int(TRAINING_SHARE * len(windows))]).decision_function(windows)
+
+
+def seconds(work: Callable[[], object], repeats: int = 1) -> float:
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return min(times)
+
+
+def peak_bytes(work: Callable[[], object]) -> int:
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def one_more_day() -> float:
+    meter = simulated(5 * MONTH, channels=1)
+    model = Model.fit(meter[:MONTH], causal=True)
+    with tempfile.TemporaryDirectory() as folder:
+        model.save(folder)
+        return seconds(lambda: Model.load(folder).score(meter[-model.context_rows - 24 :]), repeats=20)
+
+
+def main() -> None:
+    large, small = simulated(ROWS), simulated(ROWS // 10)
+    peer = seconds(partial(knn, large))
+    print(f"KNN on {ROWS:,} rows of {CHANNELS} channels: {peer:.1f} s")
+    for causal in (False, True):
+        on_large, on_small = partial(auto, large, causal=causal), partial(auto, small, causal=causal)
+        took = seconds(on_large, repeats=2)
+        print(
+            f"auto{', causal' if causal else ''}: {took:.1f} s, {peer / took:.1f} times as fast as KNN; a tenth of the "
+            f"rows costs 1/{took / seconds(on_small, repeats=3):.1f} of the time "
+            f"and 1/{peak_bytes(on_large) / peak_bytes(on_small):.1f} of the memory"
+        )
+    print(f"Loading an hourly meter's model and scoring one more day: {1000 * one_more_day():.0f} ms")
+
+
+if __name__ == "__main__":
+    main()
