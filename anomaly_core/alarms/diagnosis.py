@@ -55,7 +55,7 @@ def diagnose(values: Floats, channel: int, expected: Floats, spread: Floats, eve
         spike = at("spike", rows)
         return spike if errors[spike.peak] > 0 else replace(spike, kind="dip")
 
-    if frozen := _frozen_rows(observed, event):
+    if frozen := _frozen_rows(observed, errors, event):
         return at("stuck", frozen)
     if spike := _spike_rows(errors, event):
         return pointed(spike)
@@ -88,14 +88,18 @@ def _longest_run(flags: np.ndarray, event: slice) -> slice:
     return slice(int(rows[0]), int(rows[-1]) + 1) if counts.any() else slice(0, 0)
 
 
-def _frozen_rows(observed: Floats, event: slice) -> slice | None:
+def _frozen_rows(observed: Floats, errors: Floats, event: slice) -> slice | None:
     repeats = np.concatenate([[False], np.diff(observed) == 0])
     run = _longest_run(repeats, event)
     elsewhere = np.delete(repeats, run)
     is_long = run.stop - run.start + 1 >= max(SHORTEST_STUCK, STUCK_SHARE * (event.stop - event.start))
     # A channel that repeats itself anyway is resting, and not stuck; unless nothing else happened.
     is_unusual = elsewhere.sum() < len(elsewhere) / 2 or repeats[event].all()
-    return slice(run.start - 1, run.stop) if is_long and is_unusual else None
+    if not (is_long and is_unusual):
+        return None
+    # So is one that rests at this value at other times too, and was expected to: solar panels at night.
+    rests_here = np.delete(repeats & (observed == observed[run.start]), run).sum() >= SHORTEST_STUCK
+    return None if rests_here and np.abs(errors[run]).max() < CLEAR_ERROR else slice(run.start - 1, run.stop)
 
 
 def _spike_rows(errors: Floats, event: slice) -> slice | None:

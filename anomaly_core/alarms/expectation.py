@@ -18,6 +18,7 @@ SHORTER_SPAN_GAIN = 2.0  # a shorter span follows faults sooner, so it must be t
 PULL_LIMIT = 3  # usual departures: how far a faulty channel can pull the others' expected readings
 QUANTILE, DEVIATIONS = 0.8, 1.28  # so much of normal noise lies within so many standard deviations
 MOST_MEDIANS = 2.5  # normal noise has 1.5
+ROUNDING = 1e-10  # spreads: an expected reading nearer to zero than this is zero
 SMALLEST_SPREAD = 0.01  # in a channel's own scale
 
 
@@ -66,7 +67,8 @@ class Expectation:
         expected += _level(grid.readings - expected, self.spans, Rolling.of(self.layout, causal=True))
         expected += _implied(grid.readings - expected, self.usual_departure, self.precision)
         spread = np.tile(self.spread.T * self.layout.scale, (len(series), 1))
-        return expected.T[grid.rows] * self.layout.scale + self.layout.centre, spread
+        expected = expected.T[grid.rows] * self.layout.scale + self.layout.centre
+        return np.where(np.abs(expected) < ROUNDING * spread, 0, expected), spread
 
     def state(self) -> State:
         return asdict(self)

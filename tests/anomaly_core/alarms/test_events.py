@@ -108,3 +108,10 @@ def test_a_threshold_spends_the_budget_and_rescaling_keeps_the_order():
     rescaled = Threshold.from_budget(scores, 0.02).rescale(scores)
     assert (rescaled > 1).sum() == 20
     assert (np.diff(rescaled, prepend=0) > 0).all()
+
+
+def test_an_expected_nightly_rest_is_not_called_stuck():
+    solar = np.maximum(USUAL - 100, 0)
+    series, scored = judged(slice(195, 220), solar + 30 * (np.arange(ROWS) == 198))
+    scored = replace(scored, expected=np.column_stack([solar, 2 * USUAL]))
+    assert find_events(series, scored)["kind"].item() == "spike"
