@@ -20,7 +20,8 @@ CHOICES: dict[str, Sequence[Any]] = {
     "window": (3, 4, 6, 12),
     "level": (0.25, 1.0),
 }
-PARTICLES, TUNING_SITES, REPEATS = 6, 3, 3
+TUNING_SITES, REPEATS = 3, 3
+PARTICLES, TUNING_ROWS = (6, 16), 20_000  # the swarm is as large as these rows allow: short series are cheap to try
 
 
 def local_figures(
@@ -59,5 +60,6 @@ def tuned_keywords(training: Sequence[Series], seed: int, steps: int, *, warping
     def fitness(swarm: np.ndarray) -> list[float]:
         return [quality(**keywords(position)) for position in swarm]
 
+    particles = int(np.clip(TUNING_ROWS // len(training[0]), *PARTICLES))
     bounds = np.zeros(len(choices)), np.full(len(choices), 0.999)
-    return keywords(maximise(fitness, *bounds, particles=PARTICLES, steps=steps, seed=seed))
+    return keywords(maximise(fitness, *bounds, particles=particles, steps=steps, seed=seed))

@@ -24,6 +24,7 @@ Results = Iterator[tuple[str, str, Mapping[str, float | None]]]  # the part of I
 Grouping = Callable[[Graph], list[Group]]
 
 GAMMAS = (0.5, 0.95)
+PULL_TO_DEFAULT = 0.3  # on few training patterns, a wide range of gamma does equally well
 BUDGETS = (0.03, 0.01)  # of the local alarms
 LONG_WINDOW, LONG_BAND, FAINT = 24, 4, 0.25  # the paper's noise is so loud that warping hardly hides it
 REPEATS = 4
@@ -94,7 +95,10 @@ def _pair_f1(trial: Trial, grouping: Grouping, theta: Any, gamma: float) -> floa
 
 def _tuned_gamma(practice: Trial, grouping: Grouping, theta: Any, seed: int) -> float:
     def fitness(swarm: np.ndarray) -> list[float]:
-        return [_pair_f1(practice, grouping, theta, float(gamma)) for (gamma,) in swarm]
+        return [
+            _pair_f1(practice, grouping, theta, float(gamma)) - PULL_TO_DEFAULT * abs(gamma - GAMMA)
+            for (gamma,) in swarm
+        ]
 
     return float(maximise(fitness, GAMMAS[:1], GAMMAS[1:], particles=6, steps=5, seed=seed)[0])
 
