@@ -83,7 +83,9 @@ class Links:
     def peak_score(self, site: Site, event: Record) -> Check:
         def verify() -> str:
             readings = self.replay.readings(site, event["receipts"], event["context_from"], date_of(event["end"]))
-            again = self.replay.scores(site, event["model_id"], readings, np.array([event["peak"]], "datetime64[us]"))
+            again = self.replay.scores(
+                site, event["model_id"], readings, np.array([event["peak_score_at"]], "datetime64[us]")
+            )
             expect(agree(again, event["peak_score"])[0], f"the files and model give {again[0]:.6g} at its peak")
             code = "this code" if event["code_version"] == code_version() else "other code than this"
             return f"the files and model give {again[0]:.6g} again; found by {code}, {event['code_version']}"

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-import numpy as np
+import pyarrow as pa
 
 from anomaly_core.alarms.events import EVENT_CONTEXT_ROWS, find_events
 from anomaly_core.errors import InputError
@@ -10,7 +10,7 @@ from pipelines.code_version import code_version
 from pipelines.home import Home
 from pipelines.lake import Record, now, read_records, write_records
 from pipelines.monitoring import webhook
-from pipelines.monitoring.clock import date_of, stored_times
+from pipelines.monitoring.clock import Times, date_of, stored_times
 from pipelines.monitoring.merging import receipts_for
 from pipelines.monitoring.models import model_records
 from pipelines.monitoring.readings import current_series
@@ -97,12 +97,20 @@ def events_from(site: Site, first: str) -> list[Record]:
         if found.empty:
             continue
         times = {name: stored_times(found[name]) for name in TIME_COLUMNS}
-        peaks = table.take(np.searchsorted(table["timestamp"].to_numpy(), times["peak"], "right") - 1)
+        peaks = _highest_scores(table, times["start"], times["end"])
         columns = {name: found[name].tolist() for name in found} | {name: times[name].tolist() for name in times}
         columns |= {"severity": rounded(found["severity"].to_numpy()).tolist()}
         columns |= {"model_id": peaks["model_id"].to_pylist(), "peak_score": peaks["score"].to_pylist()}
+        columns |= {"peak_score_at": peaks["timestamp"].to_pylist()}
         events += [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     return sorted(events, key=lambda event: (event["start"], event["event_id"]))
+
+
+def _highest_scores(scores: pa.Table, starts: Times, ends: Times) -> pa.Table:
+    """A row for each event. It need not be the event's `peak`, which is where its top channel was furthest off."""
+    times, values = scores["timestamp"].to_numpy(), scores["score"].to_numpy()
+    spans = zip(times.searchsorted(starts), times.searchsorted(ends, "right"), strict=True)
+    return scores.take([start + values[start:stop].argmax() for start, stop in spans])
 
 
 def latest_version(home: Home, event_id: str) -> Record:

@@ -4,13 +4,14 @@ import math
 from dataclasses import dataclass
 from datetime import datetime, time, timedelta, tzinfo
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from anomaly_core.series import Floats
 
-Moment = pd.Timestamp | int  # a time, or a row number where there is no clock
+Moment: TypeAlias = pd.Timestamp | int  # a time, or a row number where there is no clock
 
 _MINUTE, _HOUR, _DAY = 60, 3600, 86400
 _CLOCK_STEPS = (  # in seconds

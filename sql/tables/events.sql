@@ -8,11 +8,12 @@ CREATE TABLE events (
     kind VARCHAR,
     channels VARCHAR,
     explanation VARCHAR,
-    peak TIMESTAMP,
+    peak TIMESTAMP, -- where the top channel was furthest from what was expected
     top_channel VARCHAR,
     expected DOUBLE,
     observed DOUBLE,
-    peak_score DOUBLE,
+    peak_score DOUBLE, -- the highest score
+    peak_score_at TIMESTAMP,
     model_id VARCHAR,
     receipts INTEGER[], -- the files behind its rows and the earlier rows that its scores depend on
     code_version VARCHAR,

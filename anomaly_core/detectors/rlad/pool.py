@@ -57,7 +57,7 @@ class Pool:
         shared: dict[str, Any] = {"seed": seed, "causal": True, "window": window, "scaling": scaling}
         for name, kind in tracked(MEMBERS.items(), "Fitting the pool"):
             most = fewer if name in SLOW else max_windows
-            fixed = shared | {"max_windows": most}
+            fixed: dict[str, Any] = shared | {"max_windows": most}
             member = kind(**fixed | _tuned(kind, fixed, train[-fewer:], trials))
             some = windows[np.sort(drawn[:most])]
             member.fit_windows(some.reshape(len(some), -1))
