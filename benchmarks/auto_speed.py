@@ -1,7 +1,7 @@
 """How fast the default method is beside PyOD's KNN, and how its cost grows. The readings are simulated.
 
-Run with `python benchmarks/auto_speed.py`. Both fit on a quarter of the rows and then score them all; KNN runs at its
-defaults on windows of six rows.
+Run with `python benchmarks/auto_speed.py`. Both fit on all the rows, or on a quarter of them, and then score them all;
+KNN runs at its defaults on windows of six rows.
 """
 
 import tempfile
@@ -18,7 +18,7 @@ from pyod.models.knn import KNN
 from anomaly_core.model import Model
 from anomaly_core.series import Series
 
-ROWS, CHANNELS, TRAINING_SHARE, WINDOW = 100_000, 8, 0.25, 6
+ROWS, CHANNELS, WINDOW = 100_000, 8, 6
 MONTH = 28 * 24
 
 
@@ -29,13 +29,13 @@ def simulated(rows: int, channels: int = CHANNELS) -> Series:
     return Series("simulated", times, tuple(f"sensor_{n}" for n in range(channels)), values)
 
 
-def auto(series: Series, *, causal: bool) -> None:
-    Model.fit(series[: int(TRAINING_SHARE * len(series))], causal=causal).score(series)
+def auto(series: Series, share: float, *, causal: bool) -> None:
+    Model.fit(series[: int(share * len(series))], causal=causal).score(series)
 
 
-def knn(series: Series) -> None:
+def knn(series: Series, share: float) -> None:
     windows = sliding_window_view(series.values, WINDOW, axis=0).reshape(-1, WINDOW * len(series.channels))
-    KNN().fit(windows[: int(TRAINING_SHARE * len(windows))]).decision_function(windows)
+    KNN().fit(windows[: int(share * len(windows))]).decision_function(windows)
 
 
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:
@@ -63,18 +63,23 @@ def one_more_day() -> float:
         return seconds(lambda: Model.load(folder).score(meter[-model.context_rows - 24 :]), repeats=20)
 
 
-def main() -> None:
+def compare(share: float) -> None:
     large, small = simulated(ROWS), simulated(ROWS // 10)
-    peer = seconds(partial(knn, large))
-    print(f"KNN on {ROWS:,} rows of {CHANNELS} channels: {peer:.1f} s")
+    peer = seconds(partial(knn, large, share))
+    print(f"KNN on {ROWS:,} rows of {CHANNELS} channels, fitted on {share:.0%}: {peer:.1f} s")
     for causal in (False, True):
-        on_large, on_small = partial(auto, large, causal=causal), partial(auto, small, causal=causal)
+        on_large, on_small = partial(auto, large, share, causal=causal), partial(auto, small, share, causal=causal)
         took = seconds(on_large, repeats=2)
         print(
             f"auto{', causal' if causal else ''}: {took:.1f} s, {peer / took:.1f} times as fast as KNN; a tenth of the "
             f"rows costs 1/{took / seconds(on_small, repeats=3):.1f} of the time "
             f"and 1/{peak_bytes(on_large) / peak_bytes(on_small):.1f} of the memory"
         )
+
+
+def main() -> None:
+    for share in (1, 0.25):
+        compare(share)
     print(f"Loading an hourly meter's model and scoring one more day: {1000 * one_more_day():.0f} ms")
 
 
