@@ -64,7 +64,7 @@ def run_job(
     """Run in this process, without Dagster's log on the console. An asset's own error is raised as it was."""
     with keeping_connections():
         return job.execute_in_process(
-            run_config=_QUIET | dict(run_config or {}),
+            run_config=dict(run_config or {}) | _QUIET,
             instance=instance,
             tags=tags,
             partition_key=partition_key,

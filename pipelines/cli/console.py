@@ -1,6 +1,9 @@
 """What commands show: results on standard output, notes and progress on standard error."""
 
+import os
+import shutil
 import sys
+import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -33,22 +36,36 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
     print("\n".join(line.rstrip() for line in captured.get().splitlines()))
 
 
+def print_incidents(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """A table whose last column is a sentence. A terminal has no room for that, so there it goes under its row."""
+    if not sys.stdout.isatty():
+        print_table(header, rows)
+        return
+    width = shutil.get_terminal_size().columns
+    for identity, severity, *facts, sentence in rows:
+        print(printable("  ".join([f"{identity}  {header[1]} {severity}", *map(str, facts)])))
+        print(textwrap.fill(printable(sentence), width, initial_indent="    ", subsequent_indent="    "))
+
+
 @contextmanager
 def progress_bars() -> Iterator[None]:
     """Show a bar for each task that `anomaly_core.progress.tracked` reports, while the block runs."""
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 
+    if not sys.stderr.isatty():
+        yield
+        return
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    bars = Progress(
-        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False, disable=not sys.stderr.isatty()
-    )
+    # A handle of our own, as Dagster points standard error at its log while a run lasts.
+    terminal = open(os.dup(sys.stderr.fileno()), "w", encoding=sys.stderr.encoding)  # noqa: SIM115, PTH123
+    bars = Progress(*columns, console=Console(file=terminal), transient=True, redirect_stdout=False)
     tasks: dict[str, TaskID] = {}
 
     def show(task: str, done: int, total: int) -> None:
         if task not in tasks:
-            tasks[task] = bars.add_task(printable(task))
+            tasks[task] = bars.add_task(printable(task), total=total)
         bars.update(tasks[task], completed=done, total=total, visible=done < total)
 
-    with bars, watched_by(show):
+    with terminal, bars, watched_by(show):
         yield

@@ -16,7 +16,7 @@ from anomaly_core.errors import InputError
 from anomaly_core.files import replacing
 from anomaly_core.progress import tracked
 from pipelines.cli import reading
-from pipelines.cli.console import note, print_table, progress_bars
+from pipelines.cli.console import note, print_incidents, progress_bars
 
 if TYPE_CHECKING:
     from anomaly_core import Detection
@@ -144,7 +144,7 @@ def _print_events(found: Detection) -> None:
         return
     cut = f" The {PRINTED_EVENTS} most severe:" if len(events) > PRINTED_EVENTS else ""
     print(f"{counted(len(events), 'incident')} in {scope}.{cut}\n")
-    print_table(
+    print_incidents(
         ["id", "severity", *["site"] * several_sites, "when", "kind", "what happened"],
         (
             [

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from anomaly_core.errors import InputError
-from pipelines.cli.console import note, print_table, progress_bars
+from pipelines.cli.console import note, print_incidents, progress_bars
 from pipelines.cli.options import HomeOption
 from pipelines.home import HOME_VARIABLE, Home, create_home, locate_home, open_home
 
@@ -201,7 +201,7 @@ def _print_state(home: Home) -> None:
     print(f"{counted(len(events), 'incident')} at {counted(len(sites), 'site')}.")
     if len(events):
         print()
-        print_table(
+        print_incidents(
             ["id", "severity", "site", "start", "kind", "what happened"], events.head(PRINTED_EVENTS).to_numpy()
         )
     if shared := query(home, "SELECT count(DISTINCT pattern_id) FROM cross_site_patterns").iloc[0, 0]:

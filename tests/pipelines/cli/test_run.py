@@ -1,5 +1,7 @@
 import io
+import os
 import re
+from contextlib import suppress
 
 import dagster as dg
 import pandas as pd
@@ -9,6 +11,7 @@ from pipelines.home import open_home
 from pipelines.tracking import Tracker
 from pipelines.warehouse import query
 from tests.pipelines.homes import day, drop, new_home, pump
+from tests.pipelines.servers import started
 
 
 @pytest.fixture(scope="module")
@@ -71,6 +74,22 @@ def test_days_that_cannot_be_run_are_refused(first_run, plantwatch, options, sai
     assert said in plantwatch("run", "--home", first_run[0].root, *options, exit_code=2).stderr
 
 
+def test_a_terminal_shows_progress_during_the_run_and_whole_sentences(tmp_path):
+    home, shown = new_home(tmp_path), b""
+    drop(home, "pump.csv", pump())
+    screen, terminal = os.openpty()
+    size = {"TERM": "xterm", "COLUMNS": "80"}
+    with started("plantwatch", "run", "--home", home.root, stdout=terminal, stderr=terminal, env=size) as run:
+        os.close(terminal)
+        with suppress(OSError):  # how Linux says that the other end has closed
+            while chunk := os.read(screen, 4096):
+                shown += chunk
+        os.close(screen)
+        assert run.wait() == 0
+    assert b"Logging models" in shown
+    assert query(home, "FROM events").explanation[0][:40] in shown.decode()
+
+
 def test_the_demo_keeps_out_of_a_home_with_real_data(first_run, plantwatch):
     assert "other data" in plantwatch("demo", "--home", first_run[0].root, exit_code=2).stderr
 
@@ -91,7 +110,9 @@ def test_the_demo_finds_most_planted_faults_and_its_home_can_be_steered(tmp_path
     assert worst.event_id in (home.reports / "report.html").read_text()
     command("mark", worst.event_id, "false-alarm", "--comment", "planned work")
     assert worst.event_id not in (home.reports / "report.html").read_text()
-    assert re.search("challenger (promoted|rejected)", command("retrain", "--site", worst.site).stdout)
+    retrained = command("retrain", "--site", worst.site)
+    assert re.search("challenger (promoted|rejected)", retrained.stdout)
+    assert retrained.stderr == ""
     assert query(home, "FROM retraining").site.tolist() == [worst.site]
     assert worst.site in command("rollback", "nowhere", exit_code=2).stderr
 
