@@ -51,6 +51,8 @@ def stale_scores(site: Site) -> list[str]:
 
 
 def write_scores(site: Site, days: Sequence[str], run_id: str) -> int:
+    if not days:
+        return 0
     line = reigns(site)
     if any(model_for(line, date) for date in days):
         train_first_model(site, run_id)

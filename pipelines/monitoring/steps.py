@@ -43,8 +43,7 @@ def first_model(site: Site, request: Request) -> int:
 
 
 def scores(site: Site, request: Request) -> int:
-    days = request.days(site, stale_scores)
-    return write_scores(site, days, request.run_id) if days else 0
+    return write_scores(site, request.days(site, stale_scores), request.run_id)
 
 
 def events(site: Site, request: Request) -> int:
