@@ -1,6 +1,7 @@
 """Writing files so that a reader, or a crash, never meets half of one."""
 
 import hashlib
+import json
 import os
 import re
 import secrets
@@ -56,6 +57,11 @@ def remove_abandoned(folder: Path, *, below: bool) -> None:
 def sha256_of(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def digest(*parts: object) -> str:
+    """A short name for these values. Homes store such names, so how they are made must not change."""
+    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:16]
 
 
 def safe_name(text: str) -> str:

@@ -1,8 +1,6 @@
 """Digests that change when a result would, and seldom otherwise."""
 
 import ast
-import hashlib
-import json
 from collections.abc import Iterator
 from functools import cache
 from importlib.machinery import PathFinder
@@ -10,13 +8,11 @@ from importlib.metadata import PackageNotFoundError, version
 from importlib.util import find_spec, resolve_name
 from pathlib import Path
 
+from anomaly_core.files import digest
+
 # These name every method and data set, so following them would make a new one invalidate all the others.
 _CATALOGUES = {"anomaly_core", "anomaly_core.detectors.registry", "anomaly_core.datasets.registry"}
 _DISTRIBUTIONS = {"sklearn": "scikit-learn"}
-
-
-def digest(*parts: object) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:16]
 
 
 def code_version(*modules: str) -> str:

@@ -9,13 +9,13 @@ from typing import Any
 
 import dagster as dg
 
+from anomaly_core.files import digest
 from pipelines.assets.fanning import EVERY_SITE, for_each_site
 from pipelines.assets.metadata import PREVIEW_ROWS, check_result, preview, table_metadata
 from pipelines.assets.sites import report_deliveries
 from pipelines.code_version import code_version
 from pipelines.home import locate_home
 from pipelines.monitoring.catalog import DAYS_AHEAD, load_catalog
-from pipelines.monitoring.site import digest
 from pipelines.resources.dask import DaskResource
 from pipelines.resources.home import HomeResource
 from pipelines.resources.mlflow import IN_MLFLOW, MlflowResource

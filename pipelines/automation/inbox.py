@@ -4,12 +4,12 @@ import time
 
 import dagster as dg
 
+from anomaly_core.files import digest
 from pipelines.assets.monitoring import ONLY_STALE
 from pipelines.automation import jobs
 from pipelines.launch import range_tags
 from pipelines.monitoring import inbox
 from pipelines.monitoring.catalog import today
-from pipelines.monitoring.site import digest
 from pipelines.resources.home import HomeResource
 from pipelines.runs import live_runs
 

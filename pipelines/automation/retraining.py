@@ -4,10 +4,11 @@ from collections.abc import Sequence
 
 import dagster as dg
 
+from anomaly_core.files import digest
 from pipelines.assets.retraining import RetrainingConfig, challengers
 from pipelines.automation import jobs
 from pipelines.monitoring.catalog import load_catalog
-from pipelines.monitoring.site import all_sites, digest
+from pipelines.monitoring.site import all_sites
 from pipelines.resources.home import HomeResource
 from pipelines.runs import live_runs
 

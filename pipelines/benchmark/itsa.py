@@ -1,10 +1,11 @@
 """The `itsa_evaluations` table."""
 
 from anomaly_core.datasets.contract import DatasetUnavailable
-from anomaly_core.evaluation.fingerprint import code_version, digest
+from anomaly_core.evaluation.fingerprint import code_version
 from anomaly_core.evaluation.itsa.fleet import fleet_of
 from anomaly_core.evaluation.itsa.study import study
 from anomaly_core.evaluation.profiles import PROFILES
+from anomaly_core.files import digest
 from anomaly_core.progress import tracked
 from pipelines import raw_store
 from pipelines.home import Home

@@ -10,9 +10,9 @@ from anomaly_core.detectors.registry import METHODS
 from anomaly_core.errors import InputError
 from anomaly_core.evaluation.ablations import ablations_for
 from anomaly_core.evaluation.experiment import Experiment, Outcome
-from anomaly_core.evaluation.fingerprint import code_version, digest
+from anomaly_core.evaluation.fingerprint import code_version
 from anomaly_core.evaluation.profiles import PROFILES
-from anomaly_core.files import remove, safe_name
+from anomaly_core.files import digest, remove, safe_name
 from pipelines.benchmark.partitions import Partition
 from pipelines.benchmark.records import FittedCase, FittedSeed, MethodRecord, VariantRecord
 from pipelines.benchmark.variants import prepare_variant, read_splits

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from anomaly_core.datasets.contract import DatasetUnavailable
 from anomaly_core.errors import InputError
-from anomaly_core.evaluation.fingerprint import code_version, digest
+from anomaly_core.evaluation.fingerprint import code_version
 from anomaly_core.evaluation.profiles import PROFILES
 from anomaly_core.evaluation.splits import Split, select, with_variant
 from anomaly_core.evaluation.variants import ORIGINAL
-from anomaly_core.files import remove, sha256_of
+from anomaly_core.files import digest, remove, sha256_of
 from pipelines import raw_store
 from pipelines.benchmark.partitions import Partition
 from pipelines.benchmark.records import StoredCase, VariantRecord

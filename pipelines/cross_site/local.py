@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from anomaly_core.cross_site.local import local_pattern
+from anomaly_core.files import digest
 from anomaly_core.progress import tracked
 from pipelines.cross_site import progress
 from pipelines.cross_site.progress import LOCAL
@@ -14,7 +15,7 @@ from pipelines.monitoring.events import finding
 from pipelines.monitoring.feedback import false_alarm_ids
 from pipelines.monitoring.readings import stored_readings
 from pipelines.monitoring.scores import as_scored, stored_scores
-from pipelines.monitoring.site import Site, digest, editing_site
+from pipelines.monitoring.site import Site, editing_site
 
 
 class SitesFailed(RuntimeError):

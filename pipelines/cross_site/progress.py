@@ -6,11 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from anomaly_core import cross_site
-from anomaly_core.files import sha256_of, write_text
+from anomaly_core.files import digest, sha256_of, write_text
 from anomaly_core.ledger.compiled import CHANGES_SLOT
 from pipelines.home import Home
 from pipelines.monitoring.catalog import load_catalog
-from pipelines.monitoring.site import digest
 
 LOCAL, LEDGER, SHARED = "local_patterns", "ledger_entries", "cross_site_patterns"
 POLL_SECONDS = 3

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from anomaly_core.cross_site.patterns import Pattern
+from anomaly_core.files import digest
 from anomaly_core.ledger.entries import Entry, standing
 from anomaly_core.progress import tracked
 from pipelines.cross_site import progress
@@ -17,7 +18,6 @@ from pipelines.cross_site.policy import Disclosures, disclosures
 from pipelines.cross_site.progress import LEDGER
 from pipelines.home import Home
 from pipelines.lake import read_records
-from pipelines.monitoring.site import digest
 
 if TYPE_CHECKING:
     from pipelines.cross_site.replica import Replica

@@ -6,13 +6,12 @@ from contextlib import suppress
 
 from anomaly_core.cross_site.matching import Cluster, match, order
 from anomaly_core.cross_site.patterns import Pattern
-from anomaly_core.files import write_text
+from anomaly_core.files import digest, write_text
 from anomaly_core.ledger.entries import Entry, standing
 from pipelines.cross_site import progress
 from pipelines.cross_site.progress import LEDGER, SHARED
 from pipelines.home import Home
 from pipelines.lake import Record, read_records, write_records
-from pipelines.monitoring.site import digest
 
 SHOWN = {"site", "event_id", "level", "start", "end", "kind", "channel"}
 

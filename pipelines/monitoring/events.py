@@ -6,6 +6,7 @@ import pyarrow as pa
 
 from anomaly_core.alarms.events import EVENT_CONTEXT_ROWS, find_events
 from anomaly_core.errors import InputError
+from anomaly_core.files import digest
 from pipelines.code_version import code_version
 from pipelines.home import Home
 from pipelines.lake import Record, now, read_records, write_records
@@ -15,7 +16,7 @@ from pipelines.monitoring.merging import receipts_for
 from pipelines.monitoring.models import model_records
 from pipelines.monitoring.readings import current_series
 from pipelines.monitoring.scores import WARMUP, as_scored, rounded, stale_scores, stored_scores, write_scores
-from pipelines.monitoring.site import Site, digest, unbroken_runs
+from pipelines.monitoring.site import Site, unbroken_runs
 
 TIME_COLUMNS = ("start", "end", "peak")
 # An event that agrees on these is the same version, and keeps the lineage that it has.

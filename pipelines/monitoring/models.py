@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
-from anomaly_core.files import remove, replacing, sha256_of
+from anomaly_core.files import digest, remove, replacing, sha256_of
 from anomaly_core.model import Model
 from anomaly_core.series import Series
 from pipelines.code_version import code_version
@@ -14,7 +14,7 @@ from pipelines.lake import Record, now, read_records, write_records
 from pipelines.monitoring.clock import date_of, stored_times
 from pipelines.monitoring.merging import receipts_for
 from pipelines.monitoring.readings import current_series, stored_readings
-from pipelines.monitoring.site import Site, digest
+from pipelines.monitoring.site import Site
 
 FEWEST_WARMUP_ROWS = 24
 SEED = 0

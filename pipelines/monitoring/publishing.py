@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from anomaly_core.alarms.events import EVENT_COLUMNS
-from anomaly_core.files import remove_abandoned, sha256_of, write_text
+from anomaly_core.files import digest, remove_abandoned, sha256_of, write_text
 from anomaly_core.progress import tracked
 from anomaly_core.results import SiteResult
 from pipelines.cross_site import progress as cross_site
@@ -21,7 +21,7 @@ from pipelines.monitoring.feedback import false_alarm_ids
 from pipelines.monitoring.models import reigns, warmup_days
 from pipelines.monitoring.readings import stored_readings
 from pipelines.monitoring.scores import as_scored, stored_scores
-from pipelines.monitoring.site import Site, all_sites, digest, load_site
+from pipelines.monitoring.site import Site, all_sites, load_site
 from pipelines.report.incidents import write_report
 from pipelines.warehouse import build_warehouse
 

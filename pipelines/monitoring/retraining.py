@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from anomaly_core.errors import InputError
+from anomaly_core.files import digest
 from anomaly_core.model import Model, rows_with_readings
 from anomaly_core.series import Flags, Series
 from anomaly_core.trial import Verdict, hold_trial, leaving_out, plausible_incidents
@@ -17,7 +18,7 @@ from pipelines.monitoring.events import stale_events, write_events
 from pipelines.monitoring.models import FEWEST_WARMUP_ROWS, model_records, recipe, reigns, saved_model, train
 from pipelines.monitoring.readings import current_series
 from pipelines.monitoring.scores import stale_scores
-from pipelines.monitoring.site import Site, digest, editing_site
+from pipelines.monitoring.site import Site, editing_site
 
 DRIFT_FACTOR = 5  # a day drifts when it raises this many times its budget of alarms
 FIGURES = ("champion_f1", "challenger_f1", "champion_false_alarm_rate", "challenger_false_alarm_rate")

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from anomaly_core.files import safe_name, write_text
 from pipelines.home import DamagedFile, Home
@@ -130,10 +129,6 @@ def editing_site(home: Home, name: str) -> Iterator[Site]:
 
 def all_sites(home: Home) -> Iterator[Site]:
     return (_load(home, path) for path in sorted(home.lake.glob("sites/*.json")))
-
-
-def digest(*parts: Any) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:16]
 
 
 def unbroken_runs(chosen: Iterable[str], among: Iterable[str]) -> list[list[str]]:

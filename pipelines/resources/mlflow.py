@@ -4,10 +4,10 @@ from typing import Any
 
 import dagster as dg
 
+from anomaly_core.files import digest
 from anomaly_core.progress import tracked
 from pipelines.assets.metadata import check_result
 from pipelines.monitoring.catalog import load_catalog
-from pipelines.monitoring.site import digest
 from pipelines.resources.home import HomeResource
 from pipelines.tracking import Tracker, TrackingError
 
