@@ -10,6 +10,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_make_parametrize_id(val, argname):
+    # Archives hold the time at which they were made, and parallel workers refuse to run unless their ids agree.
+    return argname if isinstance(val, bytes) else None
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("realdata") and not os.environ.get("PLANTWATCH_DATA"):
         pytest.skip("set PLANTWATCH_DATA to a folder of the public data sets")
