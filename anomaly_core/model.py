@@ -80,13 +80,13 @@ class Model:
         series = series.without_labels().with_channels(self.channels)
         if not len(series):
             return Scored(np.empty(0), np.empty(0, bool), series.values, series.values, series.values)
-        raw, blame, source = self.detector.assess(series)
+        raw, blame, source, drift = self.detector.assess(series)
         score = self.threshold.rescale(raw)
         expected, spread = self.expectation.of(series)
         if blame is None:
             blame = np.nan_to_num(np.minimum(np.abs(series.values - expected) / spread, FURTHEST)) ** 2
         blame = blame + 1e-6  # where no channel stands out, all share alike
-        return Scored(score, score > 1, expected, spread, blame / blame.sum(axis=1, keepdims=True), source)
+        return Scored(score, score > 1, expected, spread, blame / blame.sum(axis=1, keepdims=True), source, drift)
 
     def save(self, folder: str | PathLike[str]) -> None:
         state = {
@@ -96,6 +96,7 @@ class Model:
             "threshold": asdict(self.threshold),
             "expectation": self.expectation.state(),
             "detector": self.detector.state(),
+            "losses": self.detector.losses,
         }
         save_state(Path(folder), state)
 
@@ -103,5 +104,6 @@ class Model:
     def load(cls, folder: str | PathLike[str]) -> Model:
         state = load_state(Path(folder))
         detector = detector_class(state["method"])(**state["parameters"]).restore(state["detector"])
+        detector.losses = state["losses"]
         threshold, expectation = Threshold(**state["threshold"]), Expectation.restore(state["expectation"])
         return cls(state["method"], tuple(state["channels"]), detector, threshold, expectation)

@@ -40,6 +40,11 @@ def save_state(folder: Path, state: State) -> None:
     write_text(folder / DESCRIPTION, description + "\n")
 
 
+def load_description(folder: Path) -> State:
+    """The state without its arrays."""
+    return json.loads((folder / DESCRIPTION).read_bytes())
+
+
 def load_state(folder: Path) -> State:
     try:
         description = (folder / DESCRIPTION).read_text(encoding="utf-8")

@@ -149,6 +149,21 @@ class Tracker:
             (Path(scratch) / "requirements.txt").write_text(f"plantwatch>={version('plantwatch')}\n")
             self.client.log_artifacts(run_id, scratch, name)
         self.client.log_artifacts(run_id, str(saved_model), f"{name}/data")
+        self._log_losses(run_id, saved_model, "loss" if name == "model" else f"loss/{name}")
+
+    def _log_losses(self, run_id: str, saved_model: Path, prefix: str) -> None:
+        from mlflow.entities import Metric
+
+        from anomaly_core.saving import load_description
+
+        now = int(time.time() * 1000)
+        points = [
+            Metric(f"{prefix}/{curve}", loss, now, epoch)
+            for curve, losses in load_description(saved_model)["losses"].items()
+            for epoch, loss in enumerate(losses, start=1)
+        ]
+        if points:
+            self.client.log_batch(run_id, metrics=points)  # the client cuts a long batch to the server's limit
 
     def _create_database(self) -> None:
         """Run MLflow's migrations aside: a store whose creation was interrupted could never be opened."""

@@ -36,8 +36,9 @@ def _build(home: Home, target: Path) -> None:
             for script in sorted(shipped("sql").glob("tables/*.sql")):
                 database.execute(script.read_text(encoding="utf-8"))
                 _fill(database, script.stem, sorted((home.lake / script.stem).rglob("*.parquet")))
-            for script in sorted(shipped("sql").glob("views/*.sql")) + sorted(shipped("sql").glob("audit/*.sql")):
-                database.execute(script.read_text(encoding="utf-8"))
+            for folder in ("published", "views", "audit"):
+                for script in sorted(shipped("sql").glob(f"{folder}/*.sql")):
+                    database.execute(script.read_text(encoding="utf-8"))
             database.execute("COMMIT; CHECKPOINT")
     finally:
         Path(f"{target}.wal").unlink(missing_ok=True)

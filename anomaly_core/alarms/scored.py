@@ -23,6 +23,7 @@ class Scored:
     spread: Floats
     blame: Floats
     source: NDArray | None = None  # from a method that chooses among detectors: the one chosen at each row
+    drift: NDArray | None = None  # from a method that watches for drift: a `Drift` for each row
 
     def __len__(self) -> int:
         return len(self.score)

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from enum import IntEnum
 from typing import Any, ClassVar, NamedTuple, Self
 
 from numpy.typing import NDArray
@@ -14,12 +16,21 @@ State = dict[str, Any]  # JSON values and NumPy arrays, nested in dicts and list
 HELD_OUT_SHARE = 0.3
 
 
+class Drift(IntEnum):
+    """Whether normal behaviour itself seems to be changing."""
+
+    NORMAL = 0
+    ALERT = 1
+    DRIFT = 2
+
+
 class Assessment(NamedTuple):
     """Scores, and whatever else a method knows about them."""
 
     score: Floats
     blame: Floats | None = None  # a row per row and a column per channel; each channel's part, on any scale
-    source: NDArray | None = None
+    source: NDArray | None = None  # from a method that chooses among detectors: the one chosen at each row
+    drift: NDArray | None = None  # from a method that watches for drift: a `Drift` for each row, as int8
 
 
 class Detector(ABC):
@@ -32,6 +43,9 @@ class Detector(ABC):
 
     supervised: ClassVar[bool] = False  # only a supervised method is ever shown training labels
     takes_budget: ClassVar[bool] = False  # whether it is given the false-alarm budget, as the keyword `budget`
+    # It learns while it scores, so a score depends on all earlier rows unless it is given `adapt=False`.
+    adaptive: ClassVar[bool] = False
+    losses: Mapping[str, list[float]] = {}  # set by the `fit` of a network: each curve, with a value per epoch
 
     def __init__(self, *, seed: int = 0, causal: bool = False) -> None:
         self.seed = seed

@@ -42,8 +42,8 @@ schedules = [_schedule(cadence, cron) for cadence, cron in CADENCES.items()]
 
 @dg.sensor(job=jobs.retraining, minimum_interval_seconds=60, default_status=dg.DefaultSensorStatus.RUNNING)
 def drift_sensor(context: dg.SensorEvaluationContext, home: HomeResource) -> dg.RunRequest | dg.SkipReason:
-    """Tries a challenger for each site where most of the latest days raised far more alarms than its budget."""
-    from pipelines.monitoring.retraining import is_drifting
+    """Tries a challenger for each site whose method signalled drift, or whose alarms stay far over its budget."""
+    from pipelines.monitoring.drift import is_drifting
 
     opened = home.open()
     if any(run.job_name in (jobs.monitoring.name, jobs.retraining.name) for run in live_runs(opened, context.instance)):

@@ -10,7 +10,8 @@ import pandas as pd
 from anomaly_core.detectors.registry import FLOORS, METHODS
 from anomaly_core.evaluation.fingerprint import code_version
 from anomaly_core.evaluation.metrics import Figures, measure, oracle_f1, over_cases
-from anomaly_core.evaluation.protocols import ORACLE, STRICT, Protocol, protocol_for
+from anomaly_core.evaluation.papers import protocol_for
+from anomaly_core.evaluation.protocols import ORACLE, STRICT, Protocol
 from anomaly_core.evaluation.splits import Split
 from anomaly_core.files import digest, remove
 from pipelines.benchmark.models import fit_method, scores_file, stored_record

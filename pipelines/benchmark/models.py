@@ -8,9 +8,9 @@ import pandas as pd
 
 from anomaly_core.detectors.registry import METHODS
 from anomaly_core.errors import InputError
-from anomaly_core.evaluation.ablations import ablations_for
 from anomaly_core.evaluation.experiment import Experiment, Outcome
 from anomaly_core.evaluation.fingerprint import code_version
+from anomaly_core.evaluation.papers import ablations_for
 from anomaly_core.evaluation.profiles import PROFILES
 from anomaly_core.files import digest, remove, safe_name
 from pipelines.benchmark.partitions import Partition

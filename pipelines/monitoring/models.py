@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from anomaly_core.detectors.registry import detector_class
 from anomaly_core.files import digest, remove, replacing, sha256_of
 from anomaly_core.model import Model
 from anomaly_core.series import Series
@@ -96,7 +97,9 @@ def train_first_model(site: Site, run_id: str) -> bool:
 def train(site: Site, model_id: str, origin: str, rows: Series, run_id: str) -> Model:
     settings = site.settings
     rows = rows.with_channels(rows.channels_with_readings)
-    model = Model.fit(rows, method=settings.method, causal=True, seed=SEED, budget=settings.budget)
+    # Days are scored in any order, so no model may learn as it scores. Its drift signals call for a challenger instead.
+    frozen = {"adapt": False} if detector_class(settings.method).adaptive else {}
+    model = Model.fit(rows, method=settings.method, causal=True, seed=SEED, budget=settings.budget, parameters=frozen)
     folder = saved_model(site.home, model_id)
     remove(folder)  # left by a run that died before it wrote the record
     with replacing(folder) as partial:

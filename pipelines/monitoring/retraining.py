@@ -12,7 +12,7 @@ from anomaly_core.trial import Verdict, hold_trial, leaving_out, plausible_incid
 from pipelines.home import Home
 from pipelines.lake import Record, now, read_records, write_records
 from pipelines.monitoring import feedback
-from pipelines.monitoring.catalog import last_open_day, load_catalog
+from pipelines.monitoring.catalog import load_catalog
 from pipelines.monitoring.clock import Times, between, date_of, shifted, stored_times
 from pipelines.monitoring.events import stale_events, write_events
 from pipelines.monitoring.models import FEWEST_WARMUP_ROWS, model_records, recipe, reigns, saved_model, train
@@ -20,7 +20,6 @@ from pipelines.monitoring.readings import current_series
 from pipelines.monitoring.scores import stale_scores
 from pipelines.monitoring.site import Site, editing_site
 
-DRIFT_FACTOR = 5  # a day drifts when it raises this many times its budget of alarms
 FIGURES = ("champion_f1", "challenger_f1", "champion_false_alarm_rate", "challenger_false_alarm_rate")
 
 
@@ -28,25 +27,9 @@ def decisions(site: Site) -> list[Record]:
     return read_records(site.file_in("retraining"))
 
 
-def _days_so_far(site: Site) -> list[str]:
-    newest = last_open_day()
-    return [date for date, day in site.days.items() if day.filled_rows and date <= newest]
-
-
-def is_drifting(site: Site) -> bool:
-    """Whether most of the latest days raised far more alarms than the budget; one incident does not do that."""
-    recent = _days_so_far(site)[-site.settings.trial_days :]
-    limit = min(DRIFT_FACTOR * site.settings.budget, 0.5)
-    drifting = sum(site.days[date].alarms > limit * site.days[date].rows for date in recent)
-    if 2 * drifting <= site.settings.trial_days:
-        return False
-    # After a trial, another is held only once most of these days are new.
-    return all(decision["first_day"] <= recent[len(recent) // 2] for decision in decisions(site))
-
-
 def challenge(site: Site, trigger: str, run_id: str) -> str:
     """Train a challenger on the days before the latest few, and try it on those. Says what came of it."""
-    settings, days, line = site.settings, _days_so_far(site), reigns(site)
+    settings, days, line = site.settings, site.days_so_far, reigns(site)
     if not line or not days:
         return "no challenger, as the site is still warming up"
     write_events(site, [date for date in {*stale_scores(site), *stale_events(site)} if date <= days[-1]], run_id)
@@ -114,7 +97,7 @@ def _figures(verdict: Verdict, trial: Times) -> Record:
 def _record(site: Site, decision: Record) -> None:
     blank = dict.fromkeys(("challenger_id", "dagster_run_id", "basis", "trial_start", "trial_end", *FIGURES))
     # A promoted model has seen every day so far, in training or on trial, so it begins with the next.
-    first_day = shifted(_days_so_far(site)[-1], 1)
+    first_day = shifted(site.days_so_far[-1], 1)
     common = {"site": site.name, "recipe": recipe(site), "decided_at": now(), "first_day": first_day}
     write_records(site.file_in("retraining"), [*decisions(site), common | blank | decision])
 

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from anomaly_core.model import Model, Scored
 from anomaly_core.series import Floats, Series
 from pipelines.monitoring.clock import Times, between, dates_of, stored_times
+from pipelines.monitoring.drift import replace_daily_signals
 from pipelines.monitoring.models import model_for, model_records, reigns, saved_model, train_first_model
 from pipelines.monitoring.months import read_days, write_days
 from pipelines.monitoring.readings import current_series
@@ -60,18 +61,20 @@ def write_scores(site: Site, days: Sequence[str], run_id: str) -> int:
     for run in unbroken_runs(days, site.days):
         for model_id, group in groupby(run, key=lambda date: model_for(line, date)):
             dates = list(group)
-            table = _score(site, model_id, dates[0], dates[-1])
+            table, drift = _score(site, model_id, dates[0], dates[-1])
             alarmed = dates_of(table.filter(table["alarm"])["timestamp"].to_numpy())
             counts = dict(zip(*np.unique(alarmed.astype(str), return_counts=True), strict=True))
             with site.stamping("scores", {date: stamps[date] for date in dates}):
                 write_days(site.folder_in("scores"), dates, table, site.days)
+                replace_daily_signals(site, dates, table["timestamp"].to_numpy(), drift)
                 for date in dates:
                     site.days[date].alarms = int(counts.get(date, 0))
             written += len(table)
     return written
 
 
-def _score(site: Site, model_id: str | None, first: str, last: str) -> pa.Table:
+def _score(site: Site, model_id: str | None, first: str, last: str) -> tuple[pa.Table, np.ndarray | None]:
+    """The rows of `scores`, and their drift states if the method has any."""
     model = None if model_id is None else Model.load(saved_model(site.home, model_id))
     series = current_series(site, site.reach_back(first, model.context_rows if model else 0), last)
     times = stored_times(series.timestamps)
@@ -83,13 +86,16 @@ def _score(site: Site, model_id: str | None, first: str, last: str) -> pa.Table:
         "alarm": np.zeros(count, bool),
         "warmup": np.full(count, model is None),
     }
+    drift = None
     if model is not None:
         scored = model.score(series)[rows]
+        drift = scored.drift
         columns |= {"score": rounded(scored.score), "alarm": scored.alarm, "model_id": pa.repeat(model_id, count)}
         columns |= {name: _as_lists(getattr(scored, name)) for name in PER_CHANNEL}
         if scored.source is not None:
             columns["chosen_detector"] = scored.source.tolist()
-    return pa.table([columns.get(field.name, pa.nulls(count, field.type)) for field in SCHEMA], schema=SCHEMA)
+    contents = [columns.get(field.name, pa.nulls(count, field.type)) for field in SCHEMA]
+    return pa.table(contents, schema=SCHEMA), drift
 
 
 def rounded(scores: Floats) -> Floats:

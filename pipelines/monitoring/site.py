@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from anomaly_core.files import safe_name, write_text
 from pipelines.home import DamagedFile, Home
+from pipelines.monitoring.catalog import last_open_day
 
 if TYPE_CHECKING:
     from pipelines.settings import SiteSettings
@@ -67,6 +68,12 @@ class Site:
     @property
     def days_with_readings(self) -> list[str]:
         return [date for date, day in self.days.items() if day.rows]
+
+    @property
+    def days_so_far(self) -> list[str]:
+        """Those with a reading, unless it is dated in the future."""
+        newest = last_open_day()
+        return [date for date, day in self.days.items() if day.filled_rows and date <= newest]
 
     def file_in(self, table: str) -> Path:
         return self.home.lake / table / f"{self.key}.parquet"

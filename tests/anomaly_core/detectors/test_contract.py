@@ -37,9 +37,9 @@ def plant(rows=900):
     return Series("plant", pd.date_range("2024-01-01", periods=rows, freq="h"), ("flow", "pressure", "power"), values)
 
 
-def fit(method, train, **options):
+def fit(method, train, parameters=(), **options):
     sizes = getattr(detector_class(method), "profile_sizes", {}).get("quick", {})
-    return Model.fit(train, method=method, parameters=dict(sizes), **options)
+    return Model.fit(train, method=method, parameters=dict(sizes) | dict(parameters), **options)
 
 
 @functools.cache
@@ -49,6 +49,7 @@ def fitted(method, causal):
 
 def assert_same(first, second, tolerance=0.0):
     np.testing.assert_array_equal(first.alarm, second.alarm)
+    np.testing.assert_array_equal(first.drift, second.drift)
     for part in ("score", "expected", "spread", "blame"):
         np.testing.assert_allclose(getattr(first, part), getattr(second, part), tolerance, tolerance, err_msg=part)
 
@@ -80,6 +81,8 @@ def test_a_reloaded_model_gives_the_same_scores_and_bytes(method, causal, tmp_pa
 
 def test_a_causal_score_depends_only_on_its_row_and_its_context(method):
     model = fitted(method, True)
+    if model.detector.adaptive:
+        model = fit(method, plant()[:TRAIN_ROWS], {"adapt": False}, causal=True)
     series = plant(model.context_rows + 1000)
     series.values[np.random.default_rng(1).random(series.values.shape) < 0.03] = np.nan
     series.values[-130:-100, 1] = np.nan

@@ -11,8 +11,8 @@ from anomaly_core.detectors.registry import METHODS
 from anomaly_core.errors import InputError
 from anomaly_core.evaluation import costs, fingerprint
 from anomaly_core.evaluation.experiment import Experiment
+from anomaly_core.evaluation.papers import protocol_for
 from anomaly_core.evaluation.profiles import PROFILES
-from anomaly_core.evaluation.protocols import protocol_for
 from anomaly_core.evaluation.splits import Split, select, with_variant
 from anomaly_core.evaluation.tuning import tune
 from anomaly_core.series import Series

@@ -1,6 +1,6 @@
 import pytest
 
-from anomaly_core.evaluation.ablations import ABLATIONS
+from anomaly_core.evaluation.papers import ABLATIONS
 from pipelines.benchmark.evaluations import evaluate
 from pipelines.benchmark.models import fit_method
 from pipelines.benchmark.partitions import Partition

@@ -5,6 +5,7 @@ import pytest
 
 from anomaly_core.errors import InputError
 from pipelines.monitoring import feedback, retraining
+from pipelines.monitoring.drift import is_drifting
 from pipelines.monitoring.model_registry import champion_id, is_out_of_step, register_models
 from pipelines.monitoring.site import editing_site, load_site
 from pipelines.tracking import Tracker
@@ -47,9 +48,9 @@ def test_a_better_challenger_scores_from_the_next_day_until_it_is_rolled_back(tm
         return tracker.client.get_run(version.run_id).data.tags["model_id"]
 
     assert alias() == first
-    assert retraining.is_drifting(load_site(home, "pump"))
+    assert is_drifting(load_site(home, "pump"))
     assert "promoted" in challenge(home)
-    assert not retraining.is_drifting(load_site(home, "pump"))
+    assert not is_drifting(load_site(home, "pump"))
     [decision] = rows(home, "FROM retraining JOIN models ON challenger_id = model_id").itertuples()
     assert decision.basis == "injected faults"
     assert decision.challenger_f1 > decision.champion_f1
@@ -120,7 +121,7 @@ def test_too_little_history_is_no_error(tmp_path, days, why):
 
 
 def test_one_incident_is_not_drift(tmp_path):
-    assert not retraining.is_drifting(load_site(home_with(tmp_path, pump(24, faults=[(20, 12, 24)])), "pump"))
+    assert not is_drifting(load_site(home_with(tmp_path, pump(24, faults=[(20, 12, 24)])), "pump"))
 
 
 def test_a_lost_mlflow_store_is_filled_again(tmp_path):

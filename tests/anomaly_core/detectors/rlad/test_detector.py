@@ -13,7 +13,7 @@ from anomaly_core.detectors.rlad import Rlad
 from anomaly_core.detectors.rlad.lessons import held_out_rows
 from anomaly_core.detectors.windows import windows_touching
 from anomaly_core.errors import InputError
-from anomaly_core.evaluation.ablations import ABLATIONS
+from anomaly_core.evaluation.papers import ABLATIONS
 from anomaly_core.injection.outliers import inject_outliers
 from anomaly_core.model import Model
 from anomaly_core.series import Series
