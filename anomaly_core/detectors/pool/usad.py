@@ -1,6 +1,5 @@
 """USAD (Audibert et al. 2020): two autoencoders with one encoder, trained against each other."""
 
-from dataclasses import asdict
 from itertools import pairwise
 from typing import Any, ClassVar
 
@@ -48,33 +47,36 @@ class Usad(WindowDetector, Tunable):
             encoder = layers(widths, nn.Identity())
             first, second = (layers(widths[::-1], nn.Sigmoid()) for _ in range(2))
             network = nn.ModuleDict({"encoder": encoder, "first": first, "second": second}).to(device)
-            examples = torch.tensor(windows, dtype=torch.float32, device=device)
-            optimisers = [
-                torch.optim.Adam([*encoder.parameters(), *decoder.parameters()], LEARNING_RATE, fused=True)
-                for decoder in (first, second)
-            ]
+            generator = torch.Generator().set_state(torch.get_rng_state())
+        examples = torch.tensor(windows, dtype=torch.float32, device=device)
+        optimisers = [
+            torch.optim.Adam([*encoder.parameters(), *decoder.parameters()], LEARNING_RATE, fused=True)
+            for decoder in (first, second)
+        ]
 
-            def step(numbers: torch.Tensor, epoch: int) -> float:
-                batch, losses = examples[numbers], []
-                # Equations 7 and 8: the first decoder learns to fool the second, which learns not to be fooled.
-                for decoder, optimiser, sign in zip((first, second), optimisers, (1, -1), strict=True):
-                    code = encoder(batch)
-                    own, twice = mse_loss(decoder(code), batch), mse_loss(second(encoder(first(code))), batch)
-                    optimiser.zero_grad()
-                    (own / epoch + sign * (1 - 1 / epoch) * twice).backward()
-                    optimiser.step()
-                    losses.append(own.item())
-                return losses[0]
+        def step(numbers: torch.Tensor, epoch: int) -> float:
+            batch, losses = examples[numbers], []
+            # Equations 7 and 8: the first decoder learns to fool the second, which learns not to be fooled.
+            for decoder, optimiser, sign in zip((first, second), optimisers, (1, -1), strict=True):
+                code = encoder(batch)
+                own, twice = mse_loss(decoder(code), batch), mse_loss(second(encoder(first(code))), batch)
+                optimiser.zero_grad()
+                (own / epoch + sign * (1 - 1 / epoch) * twice).backward()
+                optimiser.step()
+                losses.append(own.item())
+            return losses[0]
 
-            def validation_loss(numbers: torch.Tensor) -> float:
-                batch = examples[numbers]
-                once = first(encoder(batch))
-                twice = second(encoder(once))
-                return (self.alpha * mse_loss(once, batch) + (1 - self.alpha) * mse_loss(twice, batch)).item()
+        def validation_loss(numbers: torch.Tensor) -> float:
+            batch = examples[numbers]
+            once = first(encoder(batch))
+            twice = second(encoder(once))
+            return (self.alpha * mse_loss(once, batch) + (1 - self.alpha) * mse_loss(twice, batch)).item()
 
-            schedule = {"epochs": self.epochs, "batch_size": BATCH_SIZE, "patience": PATIENCE}
-            losses = train(network, len(examples), step, validation_loss, task="Training USAD", **schedule)
-        self._learnt: State = {"losses": asdict(losses)}
+        schedule = {"epochs": self.epochs, "batch_size": BATCH_SIZE, "patience": PATIENCE}
+        self.losses = train(
+            network, len(examples), step, validation_loss, generator=generator, task="Training USAD", **schedule
+        ).curves()
+        self._learnt: State = {}
         for name, part in network.items():
             self._learnt[name] = [[tensor.numpy(force=True) for tensor in layer.parameters()] for layer in part[::2]]
 

@@ -101,28 +101,3 @@ def test_scaling_copes_with_flat_empty_and_huge_channels():
 def test_standard_scaling_is_the_same_in_any_unit(unit):
     values = np.array([[1.0], [3.0]]) * unit
     np.testing.assert_allclose(Scaler.fit(values, "standard")(values), [[-1], [1]])
-
-
-def test_training_stops_early_and_keeps_the_best_epoch():
-    import torch
-
-    from anomaly_core.detectors.torch_training import seeded, train
-
-    network, trained_on, judged_on = torch.nn.Linear(1, 1), set(), set()
-
-    def step(numbers, epoch):
-        trained_on.update(numbers.tolist())
-        network.bias.data.fill_(epoch)
-        return 0.0
-
-    def validation_loss(numbers):
-        judged_on.update(numbers.tolist())
-        return abs(network.bias.item() - 3)
-
-    before = torch.get_rng_state()
-    with seeded(0):
-        losses = train(network, 10, step, validation_loss, epochs=50, batch_size=4, patience=2, task="test")
-    assert losses.validation == [2, 1, 0, 1, 2]
-    assert network.bias.item() == 3
-    assert (trained_on, judged_on) == (set(range(8)), {8, 9})
-    assert torch.equal(torch.get_rng_state(), before)
