@@ -1,0 +1,106 @@
+"""From windows to graphs: which pairs are watched, what is normal for them, and which edges stay."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+from numpy.typing import NDArray
+
+from anomaly_core.graphs.measures import PEARSON, Pairs, measure_pairs, windows_of
+from anomaly_core.series import Flags, Floats
+from anomaly_core.signals.regression import mean_and_precision, step_weights, unexplained
+
+Singles = NDArray[np.float32]
+
+FULLY_JOINED = 6  # up to this many channels, as in the paper's data, every pair is watched
+PARTNERS = 3  # beyond that, each channel picks this many
+SAMPLED_WINDOWS = 2000
+SAMPLED_ROWS = 20_000
+LEAST_SPREAD = 0.03  # in standard deviations: a relation that looks exact is not trusted to be
+ROUNDING = 1e-6  # switches give correlations of exactly 0.25, which rounding must not push either way
+
+
+@dataclass(frozen=True, eq=False)
+class Graphs:
+    """A graph for each window. Single precision makes them the same whether just built or read from a table."""
+
+    readings: Singles  # graphs by channels by rows; NaN where missing
+    unexplained: Singles  # the same shape: what the other channels leave unexplained, in usual errors
+    measures: Singles  # graphs by pairs by `MEASURES`
+    kept: Flags  # graphs by pairs: whether the edge is there
+
+    def __len__(self) -> int:
+        return len(self.readings)
+
+    def __getitem__(self, chosen: slice | NDArray) -> Graphs:
+        return Graphs(*(getattr(self, part.name)[chosen] for part in fields(self)))
+
+
+@dataclass(frozen=True, eq=False)
+class Relations:
+    """How standardised channels normally move together."""
+
+    pairs: Pairs
+    usual: Floats  # pairs by `MEASURES`: the median over the windows
+    spread: Floats  # the same shape: the usual distance from that
+    mean: Floats
+    precision: Floats
+    error: Floats  # how much of each channel the others usually leave unexplained
+
+    @classmethod
+    def fit(cls, values: Floats, window: int, learnt_rows: int) -> Relations:
+        """Only the first `learnt_rows` shape the regression, so that the others show how well it really does."""
+        learnt, read = _by_channel(_sample(values[:learnt_rows], SAMPLED_ROWS))
+        weights = step_weights(learnt, read)
+        mean, precision = mean_and_precision(learnt, read, weights)
+        pairs = _watched_pairs(np.linalg.inv(precision))
+        measures = measure_pairs(_sample(windows_of(values, window), SAMPLED_WINDOWS), pairs)
+        usual = _quantile(measures, 0.5)
+        spread = _spread(measures - usual)
+        return cls(
+            pairs, usual, spread, mean, precision, _spread(_errors(_sample(values, SAMPLED_ROWS), mean, precision))
+        )
+
+    def graphs(self, windows: Floats, tolerance: float) -> Graphs:
+        """An edge stays while its Pearson correlation is within `tolerance` of the usual one."""
+        count, channels, length = windows.shape
+        errors = _errors(windows.transpose(0, 2, 1).reshape(-1, channels), self.mean, self.precision) / self.error
+        measures = measure_pairs(windows, self.pairs)
+        kept = np.abs(measures[..., PEARSON] - self.usual[:, PEARSON]) <= tolerance + ROUNDING
+        parts = windows, errors.reshape(count, length, channels).transpose(0, 2, 1), measures
+        readings, left_over, measured = (np.ascontiguousarray(part, np.float32) for part in parts)
+        return Graphs(readings, left_over, measured, kept)
+
+
+def _watched_pairs(covariance: Floats) -> Pairs:
+    """Each channel with those that it is most correlated with, so that edges grow with the channels, not as a square."""
+    channels, deviations = len(covariance), np.sqrt(np.diag(covariance))
+    strength = np.abs(covariance / np.outer(deviations, deviations)).round(9) - 2 * np.eye(channels)
+    partners = np.argsort(-strength, kind="stable")[:, : channels - 1 if channels <= FULLY_JOINED else PARTNERS]
+    chosen = np.zeros((channels, channels), bool)
+    np.put_along_axis(chosen, partners, True, axis=1)
+    return np.argwhere(np.triu(chosen | chosen.T))
+
+
+def _by_channel(values: Floats) -> tuple[Floats, Flags]:
+    return np.nan_to_num(values.T), ~np.isnan(values.T)
+
+
+def _errors(values: Floats, mean: Floats, precision: Floats) -> Floats:
+    return np.where(np.isnan(values), np.nan, unexplained(*_by_channel(values), mean, precision).T)
+
+
+def _sample(rows: Floats, most: int) -> Floats:
+    return rows if len(rows) <= most else rows[np.linspace(0, len(rows) - 1, most).astype(int)]
+
+
+def _quantile(samples: Floats, share: float) -> Floats:
+    """Over the first axis, leaving NaN out; 0 where there is nothing else."""
+    places = (share * np.maximum((~np.isnan(samples)).sum(axis=0) - 1, 0)).round().astype(int)
+    return np.nan_to_num(np.take_along_axis(np.sort(samples, axis=0), places[None], axis=0)[0])
+
+
+def _spread(errors: Floats) -> Floats:
+    """The standard deviation, if the errors are Gaussian, whatever the worst tenth of them are."""
+    return np.maximum(_quantile(np.abs(errors), 0.9) / 1.645, LEAST_SPREAD)
