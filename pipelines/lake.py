@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,8 @@ from anomaly_core.files import replacing
 from pipelines.home import DamagedFile
 
 Record = dict[str, Any]
+
+LARGEST_REMEMBERED = 32_000  # bytes
 
 
 def now() -> datetime:
@@ -49,4 +52,20 @@ def write_records(path: Path, records: Iterable[Mapping[str, Any]]) -> None:
 
 def read_records(path: Path) -> list[Record]:
     """The rows of a small table; one that was never written has none."""
-    return read_arrow(path).to_pylist() if path.exists() else []
+    try:
+        content = path.read_bytes()
+    except FileNotFoundError:
+        return []
+    try:
+        table = _remembered(content) if len(content) <= LARGEST_REMEMBERED else _parsed(content)
+    except (pa.ArrowInvalid, OSError):
+        raise DamagedFile(path) from None
+    return table.to_pylist()
+
+
+def _parsed(content: bytes) -> pa.Table:
+    return pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False)
+
+
+# Each step of a run reads the same small tables. The key is the content, so nothing stale can be returned.
+_remembered = lru_cache(maxsize=1024)(_parsed)

@@ -1,9 +1,10 @@
 """The DuckDB warehouse: derived from the lake by sql/, built aside and swapped in, so nobody waits on its lock."""
 
-import glob
+import json
+import shutil
 import tempfile
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,54 +12,37 @@ import duckdb
 import pandas as pd
 
 from anomaly_core.errors import InputError
-from anomaly_core.files import replacing
+from anomaly_core.files import replacing, write_text
 from pipelines.home import Home
-from pipelines.lake import read_arrow
-from pipelines.shipped import shipped
-
-_OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
-_BUILD_MEMORY = "256MB"  # tables stream from the lake to disk, so more would only be cache
+from pipelines.loading import OFFLINE, Loaded, load_lake, signature, sql_version
 
 
 def build_warehouse(home: Home) -> None:
+    """Bring the warehouse up to date. Only the files that changed are loaded, if nobody else has written to it."""
     # Builders take turns, or one that read the lake earlier could swap its older picture in last.
-    with home.lock("warehouse"), replacing(home.warehouse) as partial:
-        _build(home, partial)
-        # The log of someone who has the old file open for writing must not be replayed into the new one.
-        Path(f"{home.warehouse}.wal").unlink(missing_ok=True)
+    with home.lock("warehouse"):
+        with replacing(home.warehouse) as partial:
+            loaded = _updated_copy(home, partial) or load_lake(home, partial)
+            written = signature(partial)
+            # The log of someone who has the old file open for writing must not be replayed into the new one.
+            Path(f"{home.warehouse}.wal").unlink(missing_ok=True)
+        write_text(_manifest(home), json.dumps({"warehouse": written, "sql": sql_version(), "files": loaded}))
 
 
-def _build(home: Home, target: Path) -> None:
-    config: dict[str, Any] = _OFFLINE | {"memory_limit": _BUILD_MEMORY, "threads": 2}
-    try:
-        with duckdb.connect(target, config=config) as database:
-            database.execute("SET enable_progress_bar = false; SET TimeZone = 'UTC'; BEGIN")
-            for script in sorted(shipped("sql").glob("tables/*.sql")):
-                database.execute(script.read_text(encoding="utf-8"))
-                _fill(database, script.stem, sorted((home.lake / script.stem).rglob("*.parquet")))
-            for folder in ("published", "views", "audit"):
-                for script in sorted(shipped("sql").glob(f"{folder}/*.sql")):
-                    database.execute(script.read_text(encoding="utf-8"))
-            database.execute("COMMIT; CHECKPOINT")
-    finally:
-        Path(f"{target}.wal").unlink(missing_ok=True)
+def _manifest(home: Home) -> Path:
+    return home.lake / "warehouse.json"
 
 
-def _fill(database: duckdb.DuckDBPyConnection, table: str, files: Sequence[Path]) -> None:
-    """Load the columns that the table declares; the lake may hold more, and older files fewer."""
-    if not files:
-        return
-    declared = ", ".join(f"'{column[0]}'" for column in database.execute(f'DESCRIBE "{table}"').fetchall())
-    try:
-        database.execute(
-            f'INSERT INTO "{table}" BY NAME SELECT COLUMNS(lambda name: name IN ({declared})) '
-            "FROM read_parquet(?, union_by_name = true, hive_partitioning = false)",
-            [[glob.escape(str(file)) for file in files]],
-        )
-    except duckdb.Error:
-        for file in files:
-            read_arrow(file)  # names the damaged one, if that is the cause
-        raise
+def _updated_copy(home: Home, target: Path) -> Loaded | None:
+    """None, and no copy, unless the warehouse is as we left it."""
+    with suppress(FileNotFoundError, ValueError, duckdb.Error):
+        manifest = json.loads(_manifest(home).read_bytes())
+        if manifest["sql"] == sql_version():
+            shutil.copyfile(home.warehouse, target)
+            if manifest["warehouse"] == signature(home.warehouse):  # afterwards, in case it changed meanwhile
+                return load_lake(home, target, manifest["files"])
+    target.unlink(missing_ok=True)
+    return None
 
 
 @contextmanager
@@ -66,13 +50,13 @@ def reading_warehouse(home: Home) -> Iterator[duckdb.DuckDBPyConnection]:
     """A connection that can change neither the warehouse nor any other file."""
     if not home.warehouse.exists():
         build_warehouse(home)
-    config = _OFFLINE | {"enable_external_access": False}
+    config = OFFLINE | {"enable_external_access": False}
     with tempfile.TemporaryDirectory() as scratch:
         try:
             database = duckdb.connect(home.warehouse, read_only=True, config=config)
         except (duckdb.IOException, duckdb.ConnectionException):
             # Someone holds it open for writing, or it is damaged: answer from the lake instead.
-            _build(home, Path(scratch) / home.warehouse.name)
+            load_lake(home, Path(scratch) / home.warehouse.name)
             database = duckdb.connect(Path(scratch) / home.warehouse.name, read_only=True, config=config)
         with database:
             database.execute("SET enable_progress_bar = false; SET TimeZone = 'UTC'")
@@ -102,7 +86,7 @@ def tables_unlike_the_lake(home: Home, tables: Sequence[str]) -> list[str]:
         return [database.execute(f'SELECT count(*), sum(hash(t)) FROM "{table}" t').fetchone() for table in tables]
 
     with tempfile.TemporaryDirectory() as scratch, reading_warehouse(home) as stored:
-        _build(home, Path(scratch) / "fresh.duckdb")
+        load_lake(home, Path(scratch) / "fresh.duckdb")
         with duckdb.connect(Path(scratch) / "fresh.duckdb", read_only=True) as fresh:
             pairs = zip(tables, checksums(stored), checksums(fresh), strict=True)
             return [table for table, ours, theirs in pairs if ours != theirs]

@@ -14,7 +14,6 @@ import typer
 from anomaly_core.detectors.registry import METHODS
 from anomaly_core.errors import InputError
 from anomaly_core.files import replacing
-from anomaly_core.progress import tracked
 from pipelines.cli import reading
 from pipelines.cli.console import note, print_incidents, progress_bars
 
@@ -130,7 +129,7 @@ def _write_results(found: Detection, out: Path, title: str) -> None:
         with scores.open("wb") as stream:  # given a path, pandas would take some names for addresses
             found.scores.to_parquet(stream, index=False)
         write_csv(found.events, events)
-        write_report(report, tracked(found.sites, "Drawing the report"), title=title, notes=found.notes)
+        write_report(report, found.sites, title=title, notes=found.notes)
 
 
 def _print_events(found: Detection) -> None:

@@ -2,6 +2,7 @@
 
 import hashlib
 import zlib
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -114,8 +115,8 @@ def sources_for(site: Site, first: str, last: str) -> list[Source]:
     ]
     return [
         source
-        for source in sources
-        if not any(new.first <= source.first and new.last >= source.last for new in _versions_after(source, sources))
+        for source, newer in _with_later_versions(sources)
+        if not any(new.first <= source.first and new.last >= source.last for new in newer)
     ]
 
 
@@ -123,8 +124,18 @@ def receipts_for(site: Site, first: str, last: str) -> list[int]:
     return [source.receipt for source in sources_for(site, first, last)]
 
 
-def _versions_after(source: Source, sources: Sequence[Source]) -> Iterator[Source]:
-    return (other for other in sources if other.file == source.file and other.rank > source.rank)
+def time_span(site: Site, first: str, last: str) -> tuple[str, str]:
+    """The earliest and the latest time that the files cover on these days, which have readings."""
+    sources = sources_for(site, first, last)
+    return max(min(one.first for one in sources), first), min(max(one.last for one in sources), f"{last}T23:59:59")
+
+
+def _with_later_versions(sources: Sequence[Source]) -> Iterator[tuple[Source, Iterator[Source]]]:
+    versions = defaultdict(list)
+    for source in sources:
+        versions[source.file].append(source)
+    for source in sources:
+        yield source, (other for other in versions[source.file] if other.rank > source.rank)
 
 
 def merge(site: Site, first: str, last: str) -> Grid:
@@ -141,10 +152,10 @@ def merge_sources(sources: Sequence[Source], first: str, last: str, load: Callab
     and an export that is overwritten each night loses no history. Between different files, the later reading wins.
     """
     parts = []
-    for source in sources:
+    for source, later_versions in _with_later_versions(sources):
         part = load(source)
         part = part[between(part.times, first, last)]
-        for newer in _versions_after(source, sources):
+        for newer in later_versions:
             # The newer one's first row is only overlaid: a counter has no rise there.
             part = part[(part.times <= np.datetime64(newer.first)) | (part.times > np.datetime64(newer.last))]
         parts.append(part)

@@ -1,6 +1,7 @@
 """Bringing the warehouse and the report up to date with the lake."""
 
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -18,11 +19,13 @@ from pipelines.monitoring.catalog import load_catalog
 from pipelines.monitoring.clock import site_times
 from pipelines.monitoring.events import TIME_COLUMNS
 from pipelines.monitoring.feedback import false_alarm_ids
+from pipelines.monitoring.merging import time_span
 from pipelines.monitoring.models import reigns, warmup_days
 from pipelines.monitoring.readings import stored_readings
-from pipelines.monitoring.scores import as_scored, stored_scores
+from pipelines.monitoring.scores import WARMUP, as_scored, stored_scores
 from pipelines.monitoring.site import Site, all_sites, load_site
 from pipelines.report.incidents import write_report
+from pipelines.report.outline import Outline
 from pipelines.warehouse import build_warehouse
 
 # Every write to the other tables is followed by one to a site's account.
@@ -58,7 +61,7 @@ def publish(home: Home) -> str:
                 "The cross-site patterns may be out of date. `plantwatch run` catches up, or says why it cannot."
             )
         title = f"Incidents in {home.root.name}"
-        write_report(report_file(home), _results(home), title=title, notes=notes, shared=_shared(home))
+        write_report(report_file(home), _outlines(home), title=title, notes=notes, shared=_shared(home))
         write_text(_published_state(home), state)
         return state
 
@@ -84,18 +87,47 @@ def _shared(home: Home) -> list[Record] | None:
     return [row for row in rows if row["event_id"] not in dismissed]
 
 
-def _results(home: Home) -> Iterator[SiteResult]:
+def _outlines(home: Home) -> Iterator[Outline]:
     dismissed = false_alarm_ids(home)
-    for name in tracked(load_catalog(home).sites, "Writing the report"):
-        site = load_site(home, name)
-        if written := [date for date, day in site.days.items() if day.readings and day.rows]:
-            yield _result(site, written[0], written[-1], dismissed)
+    for name in tracked(load_catalog(home).sites, "Listing incidents"):
+        if outline := _outline(load_site(home, name), dismissed):
+            yield outline
 
 
-def _result(site: Site, first: str, last: str, dismissed: set[str]) -> SiteResult:
-    table = stored_scores(site, first, last)
-    series, scored = as_scored(site, stored_readings(site, first, last).series(site.name, site.timezone), table)
+def _outline(site: Site, dismissed: set[str]) -> Outline | None:
+    """From the site's account and events alone, so that a daily run does not read the whole lake."""
+    written = {date: day for date, day in site.days.items() if day.readings and day.rows}
+    if not written:
+        return None
+    first, last = min(written), max(written)
+    warmup = [date for date, day in written.items() if WARMUP in (day.scores or "")]
+    start, end = time_span(site, first, last)
+    after_warmup = next((date for date in written if warmup and date > warmup[-1]), end)
+    start_time, end_time, trained_until = site_times(
+        np.array([start, end, after_warmup], "datetime64[us]"), site.timezone
+    )
+    return Outline(
+        name=site.name,
+        rows=sum(day.rows for day in written.values()),
+        train_rows=(train_rows := sum(written[date].rows for date in warmup)),
+        is_scored=sum(bool(day.scores) for day in written.values()) > len(warmup),
+        span=(start_time, end_time),
+        trained_until=trained_until if warmup else None,
+        events=_events(site, dismissed),
+        load=partial(_result, site.home, site.name, first, last, train_rows, dismissed),
+    )
+
+
+def _result(home: Home, name: str, first: str, last: str, train_rows: int, dismissed: set[str]) -> SiteResult:
+    site = load_site(home, name)
+    readings = stored_readings(site, first, last).series(name, site.timezone)
+    return SiteResult(
+        *as_scored(site, readings, stored_scores(site, first, last)), _events(site, dismissed), train_rows
+    )
+
+
+def _events(site: Site, dismissed: set[str]) -> pd.DataFrame:
     records = [event for event in read_records(site.file_in("events")) if event["event_id"] not in dismissed]
     columns = {name: [event[name] for event in records] for name in EVENT_COLUMNS}
     times = {name: site_times(np.array(columns[name], "datetime64[us]"), site.timezone) for name in TIME_COLUMNS}
-    return SiteResult(series, scored, pd.DataFrame(columns | times), int(table["warmup"].to_numpy().sum()))
+    return pd.DataFrame(columns | times)

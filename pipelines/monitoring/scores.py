@@ -1,5 +1,6 @@
 """The `scores` table: each day scored by the model that reigned on it, from that day's rows and earlier ones."""
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import accumulate, groupby
 
@@ -38,13 +39,17 @@ def wanted_stamps(site: Site) -> dict[str, str]:
     rows_before = np.array([0, *accumulate(day.rows for day in site.days.values())])
     # Digests are summed, so that the sum over any stretch of days is one subtraction.
     digests_before = [0, *accumulate(int(day.received, 16) for day in site.days.values())]
-    stamps = {}
-    for position, date in enumerate(site.days):
-        model_id = model_for(line, date)
-        context = records[model_id]["context_rows"] if model_id in records else 0
-        start = min(position, max(0, int(rows_before.searchsorted(rows_before[position] - context, "right")) - 1))
-        stamps[date] = f"{model_id or WARMUP}:{digests_before[position + 1] - digests_before[start]:x}"
-    return stamps
+    dates = list(site.days)
+    models, contexts = [WARMUP] * len(dates), np.zeros(len(dates), int)
+    for reign in line:
+        begins = bisect_left(dates, reign.first_day)
+        models[begins:] = [reign.model_id] * (len(dates) - begins)
+        contexts[begins:] = records.get(reign.model_id, {}).get("context_rows", 0)
+    starts = np.clip(rows_before.searchsorted(rows_before[:-1] - contexts, "right") - 1, 0, np.arange(len(dates)))
+    return {
+        date: f"{model_id}:{through - digests_before[start]:x}"
+        for date, model_id, start, through in zip(dates, models, starts.tolist(), digests_before[1:], strict=True)
+    }
 
 
 def stale_scores(site: Site) -> list[str]:

@@ -5,7 +5,9 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from itertools import starmap
+from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,7 +19,7 @@ if TYPE_CHECKING:
     from pipelines.settings import SiteSettings
 
 
-@dataclass
+@dataclass(slots=True)
 class Source:
     """What one received file says about a site."""
 
@@ -31,7 +33,7 @@ class Source:
     withdrawn_by: int | None = None  # the receipt that took it back, or read it again with other options
 
 
-@dataclass
+@dataclass(slots=True)
 class Day:
     """A day with readings. Each step stamps it with a digest of its input; a stamp that differs means work to do."""
 
@@ -42,6 +44,10 @@ class Day:
     scores: str | None = None
     events: str | None = None
     alarms: int = 0
+
+
+# The order of the fields is part of the stored format: add new ones at the end, with a default.
+_SOURCE_ROW, _DAY_ROW = (attrgetter(*(one.name for one in fields(kind))) for kind in (Source, Day))
 
 
 @dataclass
@@ -87,7 +93,9 @@ class Site:
     def reach_back(self, date: str, rows: int) -> str:
         """The latest day from which there are this many rows before `date`, or else the site's first."""
         for earlier in reversed(self.days):
-            if earlier < date and rows > 0:
+            if rows <= 0:
+                break
+            if earlier < date:
                 date, rows = earlier, rows - self.days[earlier].rows
         return date
 
@@ -106,7 +114,10 @@ class Site:
 
     def save(self) -> None:
         state = {name: value for name, value in vars(self).items() if name != "home"}
-        write_text(_state_file(self.home, self.name), json.dumps(state, default=vars))
+        # Rows, not objects: every step reads the account, and it grows by the day.
+        state["sources"] = [*map(_SOURCE_ROW, self.sources)]
+        state["days"] = dict(zip(self.days, map(_DAY_ROW, self.days.values()), strict=True))
+        write_text(_state_file(self.home, self.name), json.dumps(state, separators=(",", ":")))
 
 
 def _state_file(home: Home, name: str) -> Path:
@@ -118,8 +129,8 @@ def _load(home: Home, path: Path) -> Site:
         state = json.loads(path.read_bytes())
     except ValueError:
         raise DamagedFile(path) from None
-    state["sources"] = [Source(**source) for source in state["sources"]]
-    state["days"] = {date: Day(**day) for date, day in state["days"].items()}
+    state["sources"] = [*starmap(Source, state["sources"])]
+    state["days"] = dict(zip(state["days"], starmap(Day, state["days"].values()), strict=True))
     return Site(home, **state)
 
 

@@ -8,7 +8,7 @@ from pipelines.home import Home
 from pipelines.lake import Record, read_records
 from pipelines.monitoring.catalog import last_open_day
 from pipelines.monitoring.clock import date_of
-from pipelines.monitoring.merging import sources_for
+from pipelines.monitoring.merging import sources_for, time_span
 from pipelines.monitoring.site import all_sites
 
 
@@ -46,7 +46,7 @@ def latest_readings(home: Home, first: str, last: str) -> dict[str, str]:
     for site in all_sites(home):
         day = max((date for date in site.days_with_readings if date <= newest), default="")
         if first <= day <= last:
-            latest[site.name] = min(max(source.last for source in sources_for(site, day, day)), f"{day}T23:59:59")
+            latest[site.name] = time_span(site, day, day)[1]
     return latest
 
 

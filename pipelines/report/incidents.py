@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,10 +10,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from anomaly_core.progress import tracked
 from anomaly_core.results import SiteResult
 from pipelines.report import charts, paths
 from pipelines.report.axes import Moment, TimeAxis, number_text, period_text
 from pipelines.report.charts import Chart, Marks
+from pipelines.report.outline import Outline
 from pipelines.report.page import write_page
 from pipelines.report.shared import shared_faults
 from pipelines.report.shortlist import Shortlist
@@ -28,19 +30,19 @@ _INCIDENT_COLUMNS = ("event_id", "start", "end", "severity", "kind", "channels",
 
 @dataclass(eq=False)
 class Site:
-    """What the page needs of a site, once its readings are gone."""
+    """What the page needs of a site."""
 
     name: str
     number: int
     rows: int
-    channels: int
     train_rows: int
     is_scored: bool
-    training_name: str
-    period: str = ""
-    marks: Marks | None = None
-    incidents: int = 0
-    worst: float = 0.0
+    period: str
+    marks: Marks | None
+    incidents: int
+    worst: float
+    channels: int = 0  # this and the next are known for a site that has an overview
+    training_name: str = ""
 
     @property
     def concern(self) -> float:
@@ -63,18 +65,9 @@ class Incident:
         return period_text(self.start, self.end)
 
 
-@dataclass
-class _Findings:
-    sites: list[Site] = field(default_factory=list)
-    listed: Shortlist[Incident] = field(default_factory=lambda: Shortlist(LISTED_INCIDENTS))
-    drawn: Shortlist[Chart | None] = field(default_factory=lambda: Shortlist(DRAWN_INCIDENTS))
-    overviews: Shortlist[tuple[Site, Chart]] = field(default_factory=lambda: Shortlist(DRAWN_SITES))
-    kinds: Counter[str] = field(default_factory=Counter)
-
-
 def write_report(
     path: str | PathLike[str],
-    sites: Iterable[SiteResult],
+    sites: Iterable[SiteResult | Outline],
     *,
     title: str,
     notes: Sequence[str] = (),
@@ -82,24 +75,33 @@ def write_report(
 ) -> None:
     """Write one HTML file that needs nothing else, atomically.
 
-    `sites` is read once and no site's readings are kept, so a generator needs memory for only one at a time.
+    An outline's readings are loaded only if something of it is drawn, and one site's at a time.
     `shared` are the rows of `cross_site_patterns`, where they were looked for.
     """
-    findings = _Findings()
-    for result in sites:
-        _add_site(findings, result)
-        del result  # or it would live on while the generator loads the next
-    incidents, drawings = findings.listed.best_first(), findings.drawn.best_first()
+    listed, kinds, loaders = Shortlist[Incident](LISTED_INCIDENTS), Counter[str](), {}
+    for number, given in enumerate(sites, start=1):
+        outline = given if isinstance(given, Outline) else Outline.of(given)
+        site = _site(outline, number)
+        loaders[site] = outline.load
+        if site.incidents:
+            kinds.update(outline.events["kind"].tolist())
+            _list_incidents(listed, site, outline.events)
+
+    incidents, ranked = listed.best_first(), sorted(loaders, key=lambda site: -site.concern)
+    drawings: dict[Incident, Chart | None] = dict.fromkeys(incidents[:DRAWN_INCIDENTS])
+    overviews: dict[Site, Chart | None] = dict.fromkeys([site for site in ranked if site.rows][:DRAWN_SITES])
+    for site in tracked(list(dict.fromkeys([*overviews, *(one.site for one in drawings)])), "Drawing the report"):
+        _draw(site, loaders[site](), drawings, overviews)
     write_page(
         Path(path),
         "incidents.html",
         title=title,
-        sites=sorted(findings.sites, key=lambda site: -site.concern),
-        overviews=dict(findings.overviews.best_first()),
-        drawn=list(zip(incidents, drawings, strict=False)),
+        sites=ranked,
+        overviews={site: chart for site, chart in overviews.items() if chart},
+        drawn=list(drawings.items()),
         listed=incidents[len(drawings) :],
-        total=findings.kinds.total(),
-        kinds=findings.kinds.most_common(),
+        total=kinds.total(),
+        kinds=kinds.most_common(),
         shared=None if shared is None else shared_faults(shared),
         on_page={incident.event_id: incident for incident in incidents},
         notes=notes[:LISTED_NOTES],
@@ -111,55 +113,40 @@ def write_report(
     )
 
 
-def _add_site(findings: _Findings, result: SiteResult) -> None:
-    series, unscored = result.series, np.isnan(result.scored.score)
-    site = Site(
-        name=series.site,
-        number=len(findings.sites) + 1,
-        rows=len(series),
-        channels=len(series.channels),
-        train_rows=min(result.train_rows, len(series)),
-        is_scored=not unscored.all(),
-        training_name="warm-up" if unscored[: result.train_rows].all() else "training",
-    )
-    findings.sites.append(site)
-    if not len(series):
-        return
-    events = _events_of(result)
-    firsts, lasts = (_rows_at(series.timestamps, events[edge]) for edge in ("start", "end"))
-    axis = TimeAxis(series.timestamps)
-    site.period = period_text(series.timestamps[0], series.timestamps[-1])
-    site.marks = charts.marks(axis, firsts, lasts, site.train_rows)
-    site.incidents, site.worst = len(firsts), float(events["severity"].max(initial=0.0))
-    findings.kinds.update(events["kind"])
+def _site(outline: Outline, number: int) -> Site:
+    count = len(outline.events)
+    worst = float(outline.events["severity"].to_numpy().max()) if count else 0.0
+    facts = outline.rows, outline.train_rows, outline.is_scored, outline.period, outline.marks
+    return Site(outline.name, number, *facts, incidents=count, worst=worst)
 
-    for row in np.argsort(-events["severity"], kind="stable"):
-        incident = Incident(site, **{name: column[row] for name, column in events.items()})
-        if not findings.listed.would_keep(incident.severity):
+
+def _list_incidents(listed: Shortlist[Incident], site: Site, events: pd.DataFrame) -> None:
+    columns = {name: events[name].to_numpy(float if name == "severity" else object) for name in _INCIDENT_COLUMNS}
+    for row in np.argsort(-columns["severity"], kind="stable"):
+        if not listed.would_keep(severity := columns["severity"][row]):
             break
-        findings.listed.add(incident.severity, incident)
-        if findings.drawn.would_keep(incident.severity):
-            columns = _columns_named(incident.channels, series.channels)[:DRAWN_CHANNELS]
-            chart = charts.incident_chart(result, firsts[row], lasts[row], columns) if columns else None
-            findings.drawn.add(incident.severity, chart)
-    if findings.overviews.would_keep(site.concern):
-        overview = charts.overview_chart(result, axis, site.marks, _telling_columns(result))
-        findings.overviews.add(site.concern, (site, overview))
+        listed.add(severity, Incident(site, **{name: column[row] for name, column in columns.items()}))
 
 
-def _events_of(result: SiteResult) -> dict[str, np.ndarray]:
-    """The events' columns, with times on the site's clock: they may have been stored in another zone."""
-    if result.events.empty:
-        return {name: np.empty(0) for name in _INCIDENT_COLUMNS}
-    columns = {name: result.events[name] for name in _INCIDENT_COLUMNS}
-    if zone := getattr(result.series.timestamps, "tz", None):
-        columns |= {edge: columns[edge].dt.tz_convert(zone) for edge in ("start", "end")}
-    return {name: column.to_numpy(float if name == "severity" else object) for name, column in columns.items()}
+def _draw(
+    site: Site, result: SiteResult, drawings: dict[Incident, Chart | None], overviews: dict[Site, Chart | None]
+) -> None:
+    """Fill in the site's places among the drawings and the overviews."""
+    series = result.series
+    if not len(series):
+        return  # its readings were taken back since it was outlined
+    for incident in [one for one in drawings if one.site is site]:
+        if columns := _columns_named(incident.channels, series.channels)[:DRAWN_CHANNELS]:
+            first, last = _rows_at(series.timestamps, [incident.start, incident.end])
+            drawings[incident] = charts.incident_chart(result, first, last, columns)
+    if site in overviews and site.marks:
+        site.channels = len(series.channels)
+        site.training_name = "warm-up" if np.isnan(result.scored.score[: result.train_rows]).all() else "training"
+        axis = TimeAxis(series.timestamps)
+        overviews[site] = charts.overview_chart(result, axis, site.marks, _telling_columns(result))
 
 
-def _rows_at(timestamps: pd.Index, moments: np.ndarray) -> paths.Rows:
-    if not len(moments):
-        return np.empty(0, np.intp)
+def _rows_at(timestamps: pd.Index, moments: Sequence[Moment]) -> paths.Rows:
     return np.minimum(timestamps.searchsorted(pd.Index(moments, dtype=timestamps.dtype)), len(timestamps) - 1)
 
 

@@ -1,10 +1,13 @@
 import subprocess
 
+import duckdb
 import pytest
 
 from anomaly_core.errors import InputError
-from pipelines.warehouse import build_warehouse, query
-from tests.pipelines.homes import catch_up, drop, new_home, pump
+from pipelines import loading
+from pipelines.monitoring.receipts import withdraw
+from pipelines.warehouse import build_warehouse, query, tables_unlike_the_lake
+from tests.pipelines.homes import catch_up, drop, new_home, on_days, pump
 from tests.pipelines.servers import started
 
 COUNT = "SELECT count(*) AS n FROM readings"
@@ -23,6 +26,35 @@ def test_a_deleted_or_damaged_warehouse_still_answers(home):
     assert query(home, COUNT).n[0] == 48
     home.warehouse.write_bytes(b"not a database" * 1000)
     assert query(home, COUNT).n[0] == 48
+
+
+def test_an_update_loads_only_what_changed_and_equals_a_fresh_build(home, monkeypatch):
+    tables = ["readings", "scores", "events", "event_history", "models", "source_files"]
+    history = pump(75, faults=[(18, 22, 5), (72, 3, 4)])
+    for name in ("pump.csv", "it's b.csv"):
+        drop(home, name, on_days(history, 0, 70))
+    catch_up(home)
+    build_warehouse(home)
+    inserted, insert = [], loading._insert
+    monkeypatch.setattr(loading, "_insert", lambda *given: (inserted.extend(given[2]), insert(*given)))
+
+    def update():
+        catch_up(home)
+        inserted.clear()
+        build_warehouse(home)
+        months = [path.stem for path in inserted if "readings" in path.parts]
+        assert tables_unlike_the_lake(home, tables) == []
+        return months
+
+    assert update() == []
+    drop(home, "it's b/more.csv", on_days(history, 70, 75))
+    assert update() == ["2024-05"]
+    (home.inbox / "it's b/more.csv").unlink()
+    withdraw(home, "it's b/more.csv")
+    assert update() == ["2024-05"]
+    with duckdb.connect(home.warehouse) as analyst:
+        analyst.execute("DELETE FROM readings WHERE channel = 'flow'")
+    assert len(update()) == 6
 
 
 @pytest.mark.parametrize("read_only", [True, False])

@@ -1,6 +1,7 @@
 import re
 import weakref
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from anomaly_core.results import SiteResult
 from anomaly_core.series import Series
 from pipelines.report import incidents
 from pipelines.report.incidents import write_report
+from pipelines.report.outline import Outline
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -251,17 +253,24 @@ def test_of_many_channels_the_responsible_ones_are_drawn(show):
     assert texts(page, ".overview .panel-name bdi") == ["tag50", "tag1", "tag2", "Anomaly score"]
 
 
-def test_only_one_sites_readings_are_held_at_a_time(tmp_path):
-    arrays, held = [], []
+def test_only_the_sites_that_are_drawn_are_loaded_and_one_at_a_time(tmp_path, monkeypatch):
+    monkeypatch.setattr(incidents, "DRAWN_INCIDENTS", 3)
+    monkeypatch.setattr(incidents, "DRAWN_SITES", 2)
+    arrays, held = [], {}
 
     def load(name):
-        held.append(sum(array() is not None for array in arrays))
+        held[name] = sum(array() is not None for array in arrays)
         result = site(name)
         arrays.extend(map(weakref.ref, (result.series.values, result.scored.expected, result.scored.score)))
         return result
 
-    write_report(tmp_path / "report.html", map(load, "abc"), title="Plant")
-    assert held == [0, 0, 0]
+    severities = {"a": 2.0, "b": 9.0, "c": 3.0, "d": 7.0, "e": 8.0}
+    outlines = [
+        replace(Outline.of(site(name, spikes={200: severity})), load=partial(load, name))
+        for name, severity in severities.items()
+    ]
+    write_report(tmp_path / "report.html", outlines, title="Plant")
+    assert held == {"b": 0, "e": 0, "d": 0}
 
 
 def test_a_failure_leaves_the_earlier_report(tmp_path):
