@@ -79,7 +79,7 @@ class Training:
         if not matches:
             raise InputError(f"Site {series.site!r} is not in the training data. Add its rows there.")
         other = matches[0]
-        shared = [name for name in series.channels if name in other.channels]
+        shared = [name for name in other.channels if name in series.channels]
         if not shared:
             raise InputError(
                 f"Site {series.site!r} has the channels {', '.join(series.channels)}, but its training data has "

@@ -20,6 +20,9 @@ from pipelines.benchmark.settings import BenchmarkSettings
 
 Cadence = Literal["daily", "weekly", "monthly", "never"]
 
+LIVE_SUFFIX = ".live.parquet"  # what `serve` puts in the inbox: whole, and already read as the user meant it
+_LIVE_OPTIONS = {"time": "timestamp", "site": "site", "sensor": "sensor", "value": "value", "counters": "none"}
+
 
 class _Table(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
@@ -100,6 +103,8 @@ class Settings(_Table):
 
     def for_file(self, name: str) -> dict[str, Any]:
         """The reader's options for an inbox file; a later pattern overrides an earlier one."""
+        if name.endswith(LIVE_SUFFIX):
+            return dict(_LIVE_OPTIONS)
         matching = (
             options
             for pattern, options in self.files.items()

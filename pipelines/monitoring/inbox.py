@@ -11,6 +11,7 @@ from typing import Any
 
 from anomaly_core.files import replacing, write_text
 from pipelines.home import Home
+from pipelines.settings import LIVE_SUFFIX
 
 REASON_SUFFIX = ".reason.txt"
 _NOT_DATA = re.compile(r"(^|/)(\.|~\$|(thumbs\.db|desktop\.ini)$)|\.(part|partial|filepart|tmp|crdownload)$", re.I)
@@ -74,7 +75,8 @@ def arrivals(home: Home, seen: Seen) -> list[Arrival]:
 
 
 def settled(home: Home, seen: Seen) -> list[Arrival]:
-    return [arrival for arrival in arrivals(home, seen) if arrival.quiet_for >= home.settings.services.settle_seconds]
+    wait = home.settings.services.settle_seconds
+    return [one for one in arrivals(home, seen) if one.quiet_for >= wait or one.name.endswith(LIVE_SUFFIX)]
 
 
 def read_with_other_options(home: Home, seen: Seen) -> list[tuple[str, int]]:

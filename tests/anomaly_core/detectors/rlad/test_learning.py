@@ -152,5 +152,5 @@ def test_training_leaves_no_file_no_output_and_no_changed_generator(tmp_path, mo
     monkeypatch.chdir(tmp_path)
     agent.train_policy(single.observations, single.rewards, steps=1000, epsilon=None, seed=5)
     assert generators() == before
-    assert not [path for path in tmp_path.iterdir() if not path.name.startswith("torchinductor")]
+    assert not list(tmp_path.iterdir())
     assert capfd.readouterr() == ("", "")
