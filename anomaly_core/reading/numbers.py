@@ -17,16 +17,18 @@ from anomaly_core.reading.vocabulary import MISSING_MARKS, STATES
 from anomaly_core.series import Flags, Floats
 
 _MARK_NAMES = {".": "point", ",": "comma"}
-_OTHER = {".": ",", ",": "."}
+OTHER_MARK = {".": ",", ",": "."}
 _EITHER_WAY = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"  # 1,234
 _WITH_UNIT = re.compile(r"([$€£]?)\s*[-+]?[\d.,]*\d\s*((?:(?:[^\W\d]|[%°$€£])[^\s:]{0,7})?)")
-_RESPELLINGS = (
-    (r"[\x{2212}\x{2013}]", "-"),
-    (r"(\d)[ \x{a0}\x{202f}\x{2009}'\x{2019}](\d{3})", r"\1\2"),
-    (r"(\d)[ \x{a0}\x{202f}\x{2009}'\x{2019}](\d{3})", r"\1\2"),  # again, as neighbouring groups share a digit
+_GROUPED = "(\\d)[ \u00a0\u202f\u2009'\u2019](\\d{3})"
+# These patterns serve both Python and Arrow, so they keep to what both know.
+RESPELLINGS = (
+    ("[\u2212\u2013]", "-"),
+    (_GROUPED, r"\1\2"),
+    (_GROUPED, r"\1\2"),  # again, as neighbouring groups share a digit
     (r'^(?:="(.*)"|\'(.*))$', r"\1\2"),
     (r"^(?:\(([\d.,]+)\)|([\d.,]+)-)$", r"-\1\2"),
-    (r"^([-+]?)\x{221e}$", r"\1inf"),
+    ("^([-+]?)\u221e$", r"\1inf"),
 )
 _USUAL_SENTINELS = (-200.0, -999.0, -999.9, -999.25, -9999.0, -99999.0, -32768.0, 9999.0, 99999.0, 32767.0, 65535.0)
 _HUGE = 1e30
@@ -45,8 +47,8 @@ def plain_decimal_mark(cells: Sequence[str], separator: str | None) -> str | Non
     return marks[0] if len(marks) == 1 else "." if separator == "," and "," not in "".join(cells) else None
 
 
-def _pattern(mark: str) -> str:
-    point, group = re.escape(mark), re.escape(_OTHER[mark])
+def number_pattern(mark: str) -> str:
+    point, group = re.escape(mark), re.escape(OTHER_MARK[mark])
     whole = rf"\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}}"  # the last is Indian
     return rf"(?i)^[-+]?(?:(?:(?:{whole})(?:{point}\d*)?|{point}\d+)(?:e[-+]?\d+)?|inf|infinity)$"
 
@@ -61,7 +63,7 @@ class _Text:
     unit: str = ""
 
     def votes(self, mark: str) -> int:
-        return int((self.fits[mark] & ~self.fits[_OTHER[mark]]).sum())
+        return int((self.fits[mark] & ~self.fits[OTHER_MARK[mark]]).sum())
 
     def is_numeric(self) -> bool:
         """Mostly numbers; or some, among the few words of a sensor that was mostly down."""
@@ -107,7 +109,7 @@ class NumberReader:
         missing = pc.is_in(pc.utf8_lower(cells), pa.array(sorted(MISSING_MARKS | self._declared_words)))
         marks = {count["values"]: count["counts"] for count in pc.value_counts(cells.filter(missing)).to_pylist()}
         # Declared numbers are found by value later on, however they are spelt.
-        sentinels = [mark for mark in marks if _number_in(mark) is not None]
+        sentinels = [mark for mark in marks if number_in(mark) is not None]
         missing = pc.and_not(missing, pc.is_in(cells, pa.array(sentinels, pa.string())))
         marks = {
             mark: count for mark, count in marks.items() if mark.lower() not in ("", "nan") and mark not in sentinels
@@ -118,12 +120,12 @@ class NumberReader:
         if not odd.any():
             return _Text(cells, fits, marks)
         strays = cells.filter(pa.array(odd))
-        unit = _shared_unit(sample_of(strays)) if 2 * odd.sum() > len(cells) - cells.null_count else ""
+        unit = shared_unit(sample_of(strays)) if 2 * odd.sum() > len(cells) - cells.null_count else ""
         if unit:
             strays = pc.replace_substring_regex(strays, rf"^\Q{unit}\E\s*|[\s\x{{a0}}]*\Q{unit}\E$", "")
         is_full_width = pc.match_substring_regex(strays, r"^[\x{ff0b}-\x{ff19}]+$")
         strays = pc.if_else(is_full_width, pc.utf8_normalize(strays, "NFKC"), strays)
-        for pattern, replacement in _RESPELLINGS:
+        for pattern, replacement in RESPELLINGS:
             strays = pc.replace_substring_regex(strays, pattern, replacement)
         respelt = pa.chunked_array(
             [pc.replace_with_mask(cells.combine_chunks(), pa.array(odd), strays.combine_chunks())]
@@ -165,7 +167,7 @@ class NumberReader:
         mark = self._options.decimal or _majority({mark: text.votes(mark) for mark in ".,"}) or self.decimal
         mark = mark or self._mark_by_custom(name, text)
         values = _to_floats(text.cells, text.fits[mark], mark)
-        others = text.fits[_OTHER[mark]] & ~text.fits[mark]
+        others = text.fits[OTHER_MARK[mark]] & ~text.fits[mark]
         if others.any() and self._options.decimal and others.sum() > text.fits[mark].sum():
             row = int(others.argmax())
             raise self._account.refusal(
@@ -174,12 +176,13 @@ class NumberReader:
                 self._grid.place(row),
             )
         if others.any() and not self._options.decimal:
-            values[others] = _to_floats(text.cells, others, _OTHER[mark])[others]
+            values[others] = _to_floats(text.cells, others, OTHER_MARK[mark])[others]
             self._account.note(
-                f"{quoted(name)} has {counted(int(others.sum()), 'number')} with a decimal {_MARK_NAMES[_OTHER[mark]]} "
-                f"among those with a {_MARK_NAMES[mark]} (first at {self._grid.place(int(others.argmax()))})."
+                f"{quoted(name)} has {counted(int(others.sum()), 'number')} with a decimal "
+                f"{_MARK_NAMES[OTHER_MARK[mark]]} among those with a {_MARK_NAMES[mark]} "
+                f"(first at {self._grid.place(int(others.argmax()))})."
             )
-        if (grouped := np.flatnonzero(flags(pc.match_substring(text.cells, _OTHER[mark])) & text.fits[mark])).size:
+        if (grouped := np.flatnonzero(flags(pc.match_substring(text.cells, OTHER_MARK[mark])) & text.fits[mark])).size:
             example = f"{quoted(text.cells[int(grouped[0])])} is {values[grouped[0]]:.15g}"
             self._account.note(f"{quoted(name)} has thousands separators: {example} (--decimal).")
         return values
@@ -213,7 +216,7 @@ class NumberReader:
         return self._grid.separator == ";" and any(re.match(r"\s*\d\d?\.\d\d?\.\d\d", cell) for cell in firsts)
 
     def _without_sentinels(self, found: dict[str, Floats]) -> dict[str, Floats]:
-        declared = [number for number in map(_number_in, self._declared_words) if number is not None]
+        declared = [number for number in map(number_in, self._declared_words) if number is not None]
         infinite, removed = Counter[str](), Counter[str]()
         suspects: dict[float, list[str]] = {}
         huge = []
@@ -249,7 +252,7 @@ def _majority(votes: dict[str, int]) -> str | None:
     return max(votes, key=lambda mark: votes[mark]) if any(votes.values()) else None
 
 
-def _number_in(mark: str) -> float | None:
+def number_in(mark: str) -> float | None:
     try:
         number = float(mark.replace(",", "."))
     except ValueError:
@@ -258,10 +261,10 @@ def _number_in(mark: str) -> float | None:
 
 
 def _fits(cells: Column) -> dict[str, Flags]:
-    return {mark: flags(pc.match_substring_regex(cells, _pattern(mark))).copy() for mark in ".,"}
+    return {mark: flags(pc.match_substring_regex(cells, number_pattern(mark))).copy() for mark in ".,"}
 
 
-def _shared_unit(sample: Sequence[str]) -> str:
+def shared_unit(sample: Sequence[str]) -> str:
     """The unit or currency that nearly all of these cells carry. Identifiers such as 12A and 13B share none."""
     units = Counter(match[1] or match[2] for cell in sample if (match := _WITH_UNIT.fullmatch(cell)))
     unit, count = units.most_common(1)[0] if units else ("", 0)
@@ -269,7 +272,7 @@ def _shared_unit(sample: Sequence[str]) -> str:
 
 
 def _to_floats(cells: Column, fit: Flags, mark: str) -> Floats:
-    cells = pc.replace_substring(pc.if_else(pa.array(fit), cells, None), _OTHER[mark], "")
+    cells = pc.replace_substring(pc.if_else(pa.array(fit), cells, None), OTHER_MARK[mark], "")
     if mark == ",":
         cells = pc.replace_substring(cells, ",", ".")
     return np.array(cells.cast(pa.float64()).to_numpy())

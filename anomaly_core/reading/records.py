@@ -26,7 +26,7 @@ def read_json(data: bytes, account: Account) -> Grid:
         records, row_word = _json_lines(data, account), "line"
     cells: dict[str, list[object]] = {}
     for row, (_, record) in enumerate(records):
-        for name, value in _flattened(record):
+        for name, value in flattened(record):
             if name not in cells:
                 limits.check_shape(len(records), len(cells) + 1, account)
                 cells[name] = [None] * len(records)
@@ -74,10 +74,10 @@ def _json_lines(data: bytes, account: Account) -> list[tuple[int, dict[str, Any]
     return records
 
 
-def _flattened(record: dict[str, Any], prefix: str = "", depth: int = 8) -> Iterator[tuple[str, object]]:
+def flattened(record: dict[str, Any], prefix: str = "", depth: int = 8) -> Iterator[tuple[str, object]]:
     for name, value in record.items():
         if isinstance(value, dict) and depth:
-            yield from _flattened(value, f"{prefix}{name}.", depth - 1)
+            yield from flattened(value, f"{prefix}{name}.", depth - 1)
         else:
             yield prefix + name, value
 

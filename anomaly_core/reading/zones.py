@@ -32,7 +32,7 @@ _FAMILIES: dict[str, dict[str, int]] = {
 }
 _ZONE_OF = {name: zone for zone, names in _FAMILIES.items() for name in names}
 _HOURS = {name: hours for names in _FAMILIES.values() for name, hours in names.items()} | {"UTC": 0, "GMT": 0, "Z": 0}
-_ALL_YEAR = {"CET", "MEZ", "EET", "WET"}  # exports write these for the local time of summer too
+ALL_YEAR = {"CET", "MEZ", "EET", "WET"}  # exports write these for the local time of summer too
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,7 @@ def localise(clocks: Clocks, timezone: str | None, rows: RowFacts, grid: Grid, a
         return _index(clocks.moments, ZoneInfo(timezone) if timezone else clocks.zone)
     in_heading = zone_in(clocks.heading) or zone_in(" ".join(re.findall(r"(?i)(?:time ?zone|zeitzone).*", grid.title)))
     written = {name.lstrip("~") for name in [*clocks.zone_names, in_heading]} - {""}
-    known = {name for name in written if _offset(name) is not None or _zone_named(name)}
+    known = {name for name in written if offset_named(name) is not None or zone_named(name)}
     if known == {"CST"}:  # China's as well as Chicago's
         known = set()
     if written - known and not timezone:
@@ -92,7 +92,7 @@ def localise(clocks: Clocks, timezone: str | None, rows: RowFacts, grid: Grid, a
         account.note("The times are kept as written, without a zone (--timezone).")
         return pd.DatetimeIndex(clocks.moments, copy=False)
 
-    named = sorted({zone for name in known if (zone := _zone_named(name))})
+    named = sorted({zone for name in known if (zone := zone_named(name))})
     only = named[0] if len(named) == 1 else None
     meanings = [_meaning(name or in_heading, known) for name in clocks.zone_names or [""]]
     meanings = [only or timezone if meaning is None else meaning for meaning in meanings]
@@ -119,10 +119,10 @@ def _meaning(name: str, known: set[str]) -> int | str | None:
     bare = name.lstrip("~")
     if bare not in known:
         return None
-    zone, offset = _zone_named(bare), _offset(bare)
+    zone, offset = zone_named(bare), offset_named(bare)
     # An interval may end in summer time and start in winter time.
     is_of_end = name != bare
-    is_all_year = bare in _ALL_YEAR and not any(other != bare and _zone_named(other) == zone for other in known)
+    is_all_year = bare in ALL_YEAR and not any(other != bare and zone_named(other) == zone for other in known)
     return zone if zone and (offset is None or is_of_end or is_all_year) else offset
 
 
@@ -138,12 +138,12 @@ def _is_zone(name: str) -> bool:
     return True
 
 
-def _zone_named(name: str) -> str | None:
+def zone_named(name: str) -> str | None:
     by_abbreviation = next((_ZONE_OF[part] for part in name.split("/") if part in _ZONE_OF), None)
     return by_abbreviation or (name if "/" in name and _is_zone(name) else None)
 
 
-def _offset(name: str) -> int | None:
+def offset_named(name: str) -> int | None:
     """Seconds east of UTC."""
     if written := re.fullmatch(r"(?:UTC|GMT)? ?([-+])(\d{1,2}):?(\d\d)?", name):
         return int(written[1] + "1") * (3600 * int(written[2]) + 60 * int(written[3] or 0))
