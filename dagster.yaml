@@ -3,3 +3,11 @@ telemetry:
   enabled: false
 nux:
   enabled: false
+# Dagster would start ten of a backfill's runs at once, which skews the benchmark's timings and can exhaust memory.
+concurrency:
+  runs:
+    tag_concurrency_limits:
+      - key: dagster/backfill
+        value:
+          applyLimitPerUniqueValue: true
+        limit: 1

@@ -18,6 +18,7 @@ Loaded = dict[str, Files]  # by table
 
 OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
 BY_SITE_AND_MONTH = ("readings", "scores")
+_FILES_AT_ONCE = 500  # `union_by_name` keeps the metadata of all its files in memory
 _BUILD_MEMORY = "256MB"  # tables stream from the lake to disk, so more would only be cache
 
 
@@ -86,16 +87,15 @@ def _drop_outdated(database: duckdb.DuckDBPyConnection, table: str, held: Files,
 
 def _insert(database: duckdb.DuckDBPyConnection, table: str, files: Sequence[Path]) -> None:
     """Load the columns that the table declares; the lake may hold more, and older files fewer."""
-    if not files:
-        return
     declared = ", ".join(f"'{column[0]}'" for column in database.execute(f'DESCRIBE "{table}"').fetchall())
-    try:
-        database.execute(
-            f'INSERT INTO "{table}" BY NAME SELECT COLUMNS(lambda name: name IN ({declared})) '
-            "FROM read_parquet(?, union_by_name = true, hive_partitioning = false)",
-            [[glob.escape(str(file)) for file in files]],
-        )
-    except duckdb.Error:
-        for file in files:
-            read_arrow(file)  # names the damaged one, if that is the cause
-        raise
+    for some in (files[start : start + _FILES_AT_ONCE] for start in range(0, len(files), _FILES_AT_ONCE)):
+        try:
+            database.execute(
+                f'INSERT INTO "{table}" BY NAME SELECT COLUMNS(lambda name: name IN ({declared})) '
+                "FROM read_parquet(?, union_by_name = true, hive_partitioning = false)",
+                [[glob.escape(str(file)) for file in some]],
+            )
+        except duckdb.Error:
+            for file in some:
+                read_arrow(file)  # names the damaged one, if that is the cause
+            raise

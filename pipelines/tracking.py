@@ -7,6 +7,8 @@ import os
 import re
 import secrets
 import sqlite3
+import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Iterator, Mapping
@@ -26,7 +28,7 @@ if TYPE_CHECKING:
 CHAMPION = "champion"
 MLFLOW_PORT = 5000
 PORT_VARIABLE = "PLANTWATCH_MLFLOW_PORT"
-LONGEST_PARAMETER = 6000  # MLflow's limit, in characters
+LONGEST_PARAMETER, LONGEST_NAME = 6000, 250  # MLflow's limits, in characters
 MLFLOW_ENVIRONMENT = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
     "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
@@ -73,7 +75,7 @@ class Tracker:
 
             with self._home.lock("mlflow"):
                 if not self._configured:
-                    self._create_database()
+                    self._prepare_database()
                     self._follow_moved_home()
                 return MlflowClient(self.uri, self.uri)
 
@@ -106,7 +108,8 @@ class Tracker:
         with self.talking() as client:
             from mlflow.entities import Metric, Param
 
-            run_id: str = client.create_run(self.experiment_id(experiment), run_name=name, tags=dict(tags)).info.run_id
+            run = client.create_run(self.experiment_id(experiment), run_name=name[-LONGEST_NAME:], tags=dict(tags))
+            run_id: str = run.info.run_id
             now = int(time.time() * 1000)
             client.log_batch(
                 run_id,
@@ -121,6 +124,8 @@ class Tracker:
     def experiment_id(self, name: str) -> str:
         with self.talking() as client, self._home.lock("mlflow"):
             if found := client.get_experiment_by_name(name):
+                if found.lifecycle_stage == "deleted":  # it still holds the name, and takes no runs
+                    client.restore_experiment(found.experiment_id)
                 return str(found.experiment_id)
             # A server keeps artifacts itself; a bare database would put them in the working folder.
             location = None if self.is_server else (self._home.mlflow / "artifacts" / name).as_uri()
@@ -165,14 +170,33 @@ class Tracker:
         if points:
             self.client.log_batch(run_id, metrics=points)  # the client cuts a long batch to the server's limit
 
-    def _create_database(self) -> None:
-        """Run MLflow's migrations aside: a store whose creation was interrupted could never be opened."""
+    def _prepare_database(self) -> None:
+        """Run MLflow's migrations aside: a store in which one was interrupted could never be opened."""
         from mlflow import MlflowClient
 
-        if not self._database.exists():
+        record, installed = self._home.mlflow / "version", version("mlflow")
+        if self._database.exists() and record.exists() and record.read_text() == installed:
+            return
+        if self._database.exists():
+            self._migrate()
+        else:
             write_text(self._identity, secrets.token_hex(8))
             with replacing(self._database) as partial:
                 MlflowClient(_sqlite_uri(partial))
+        write_text(record, installed)
+
+    def _migrate(self) -> None:
+        """MLflow refuses a store that another of its releases wrote, until that is migrated."""
+        with replacing(self._database) as partial:
+            with closing(sqlite3.connect(self._database, timeout=60)) as old, closing(sqlite3.connect(partial)) as new:
+                old.backup(new)
+            # -P, as a home in the working folder has an mlflow/ of its own.
+            command = [sys.executable, "-P", "-m", "mlflow", "db", "upgrade", _sqlite_uri(partial)]
+            if (done := subprocess.run(command, capture_output=True, text=True)).returncode:
+                raise TrackingError(
+                    f"MLflow {version('mlflow')} could not migrate {self._database}, which is unchanged: "
+                    f"{done.stderr.strip().splitlines()[-1]}. Install the MLflow that wrote it, or a later one"
+                )
 
     def _follow_moved_home(self) -> None:
         """MLflow stores absolute paths, so those of a home that was moved or copied are rewritten."""

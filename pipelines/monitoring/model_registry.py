@@ -45,8 +45,8 @@ def _log(site: Site, record: Record, tracker: Tracker) -> Record:
     """Each step first looks for what an interrupted attempt left, so that nothing is logged twice."""
     with tracker.talking() as client:
         experiment = tracker.experiment_id(EXPERIMENT)
-        found = client.search_runs([experiment], f"tags.sha256 = '{record['sha256']}'")
-        attempts = [run.info for run in found if run.data.tags["model_id"] == record["model_id"]]
+        same_model = f"tags.model_id = '{record['model_id']}' AND tags.sha256 = '{record['sha256']}'"
+        attempts = [run.info for run in client.search_runs([experiment], same_model)]
         for attempt in attempts:
             if attempt.status != "FINISHED":
                 client.delete_run(attempt.run_id)
