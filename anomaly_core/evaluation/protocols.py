@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from anomaly_core.errors import InputError
 
 if TYPE_CHECKING:
+    from anomaly_core.evaluation.splits import Split
     from anomaly_core.series import Flags, Floats
 
 STRICT, PAPER = PROTOCOLS = ("strict", "paper")
@@ -22,6 +23,10 @@ class Protocol:
     def parameters(self, dataset: str, accepted: set[str]) -> dict[str, Any]:
         """The keywords that the protocol fixes, for a method that accepts these."""
         return {}
+
+    def split(self, split: Split) -> Split:
+        """The training and test rows, if the paper cuts them elsewhere."""
+        return split
 
     def verdict(self, labels: Flags, scores: Floats, alarms: Flags, *, ordered: bool) -> tuple[Flags, Flags]:
         """The labels and the alarms to compare."""

@@ -7,7 +7,7 @@ import sys
 import typer
 
 from anomaly_core.errors import InputError
-from pipelines.cli import bench, datasets, detect, ledger, monitoring, queries, reading, retraining, ui
+from pipelines.cli import bench, datasets, detect, ledger, live, monitoring, queries, reading, retraining, ui
 from pipelines.cli.console import note
 from pipelines.home import DamagedFile
 
@@ -25,6 +25,8 @@ for command in (
     monitoring.init,
     monitoring.run,
     monitoring.withdraw,
+    live.stream,
+    live.serve,
     bench.bench,
     ui.ui,
     queries.sql,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import difflib
+import math
 import os
 import time
 from collections.abc import Sequence
@@ -136,7 +137,7 @@ def _compute(home: Home, first: str | None, last: str | None) -> list[ExecuteInP
 def _take_in(home: Home) -> None:
     from pipelines.monitoring import inbox, intake
 
-    quietest = min((one.quiet_for for one in inbox.arrivals(home, inbox.Seen.load(home))), default=float("inf"))
+    quietest = min((one.quiet_for for one in inbox.arrivals(home, inbox.Seen.load(home))), default=math.inf)
     if (wait := home.settings.services.settle_seconds - quietest) > 0:
         note("Waiting a moment, in case the newest file is still being copied.")
         time.sleep(wait)

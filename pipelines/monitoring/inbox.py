@@ -1,6 +1,7 @@
 """Which files in the inbox are new or changed, and setting aside those that cannot be used."""
 
 import json
+import math
 import os
 import re
 import shutil
@@ -62,7 +63,7 @@ def look_at(home: Home, path: Path) -> Arrival | None:
     signature = [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
     now = time.time()
     written = max((moment for moment in (status.st_ctime, status.st_mtime) if moment <= now), default=0)
-    return Arrival(name, path, signature, now - written)
+    return Arrival(name, path, signature, math.inf if name.endswith(LIVE_SUFFIX) else now - written)
 
 
 def arrivals(home: Home, seen: Seen) -> list[Arrival]:
@@ -75,8 +76,7 @@ def arrivals(home: Home, seen: Seen) -> list[Arrival]:
 
 
 def settled(home: Home, seen: Seen) -> list[Arrival]:
-    wait = home.settings.services.settle_seconds
-    return [one for one in arrivals(home, seen) if one.quiet_for >= wait or one.name.endswith(LIVE_SUFFIX)]
+    return [arrival for arrival in arrivals(home, seen) if arrival.quiet_for >= home.settings.services.settle_seconds]
 
 
 def read_with_other_options(home: Home, seen: Seen) -> list[tuple[str, int]]:

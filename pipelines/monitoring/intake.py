@@ -15,6 +15,7 @@ from anomaly_core.reading import Reading, ReadOptions, read
 from anomaly_core.series import Series
 from pipelines.home import Home
 from pipelines.lake import Record, write_table
+from pipelines.live.handover import hand_over
 from pipelines.monitoring import inbox
 from pipelines.monitoring.merging import Grid, parsed_file
 from pipelines.monitoring.receipts import READ, SET_ASIDE, follow_up, issue, issuing_receipts, next_receipt
@@ -30,6 +31,7 @@ def take_in(home: Home) -> list[Record]:
 
     Returns the rows of the new receipts, one per file and site.
     """
+    hand_over(home)
     with issuing_receipts(home) as seen:
         taken = []
         for name, earlier in tracked(inbox.read_with_other_options(home, seen), "Reading files again"):
