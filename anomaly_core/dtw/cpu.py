@@ -3,13 +3,11 @@
 Series are flat: reading `c` of step `i` is at `i * channels + c`. Nothing here checks its arguments.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numba
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
-from numpy.typing import NDArray
 
 from anomaly_core.dtw.lanes import (
     LANES,
@@ -25,21 +23,12 @@ from anomaly_core.dtw.lanes import (
     root,
     store,
 )
-
-Singles = NDArray[np.float32]
-Indices = NDArray[np.int64]
+from anomaly_core.dtw.layout import Indices, Singles
+from anomaly_core.jit import kernel
 
 # Copying one series into a lane costs about as much as this many columns of the band cost for a whole block.
 COLUMNS_PER_COPY = 0.4
 ROWS_PER_CHECK = 4
-
-
-def _kernel(function: Callable[..., Any]) -> Any:
-    try:
-        return numba.njit(nogil=True, cache=True)(function)
-    except RuntimeError:  # there is no folder that the compiled code could be kept in
-        return numba.njit(nogil=True)(function)
-
 
 _inlined = numba.njit(inline="always")
 
@@ -62,7 +51,7 @@ def _add_cost(total: Any, query: Singles, i: int, block: Singles, j: int, channe
     return plus(total, cost)
 
 
-@_kernel
+@kernel
 def _warp(query: Singles, block: Singles, channels: int, band: int, limits: Singles | None, cells: Singles) -> None:
     """Leave in `cells[0]` the distances from `query` to the series of `block`, or inf if all exceed `limits[0]`."""
     rows, columns = len(query) // channels, len(block) // channels
@@ -88,7 +77,7 @@ def _warp(query: Singles, block: Singles, channels: int, band: int, limits: Sing
     store(cells, 0, root(load(cells, columns - 1)))
 
 
-@_kernel
+@kernel
 def all_pairs(queries: Singles, blocks: Singles, channels: int, band: int, out: Singles) -> None:
     """Fill `out`, which has a row per query and a column per lane of every block."""
     cells = _aligned(blocks.shape[1])
@@ -99,15 +88,7 @@ def all_pairs(queries: Singles, blocks: Singles, channels: int, band: int, out: 
             store(out, q * len(blocks) + b, load(cells, 0))
 
 
-@_kernel
-def lane_by_lane(ones: Singles, others: Singles, channels: int, band: int, out: Singles) -> None:
-    cells = _aligned(others.shape[1])
-    for b in range(len(ones)):
-        _warp(ones[b], others[b], channels, band, None, cells)
-        store(out, b, load(cells, 0))
-
-
-@_kernel
+@kernel
 def _envelope(query: Singles, channels: int, band: int, low: Singles, high: Singles) -> None:
     """The range of the query's readings that each step of a candidate can be matched with."""
     rows, columns = len(query) // channels, len(low) // channels
@@ -160,7 +141,7 @@ def _from_lane(lane: int) -> int:
     return -1 << max(lane, 0) if lane < LANES else 0
 
 
-@_kernel
+@kernel
 def _lower_bounds(
     query: Singles, place: Singles, blocks: Singles, places: Singles, channels: int, band: int, out: Singles
 ) -> float:
@@ -178,7 +159,7 @@ def _lower_bounds(
     return by_lane.mean()
 
 
-@_kernel
+@kernel
 def nearest(
     turns: Indices,
     queries: tuple[Singles, Singles, Indices],

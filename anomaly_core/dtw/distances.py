@@ -42,20 +42,28 @@ def distance_matrix(ones: Collection, others: Collection | None = None, *, band:
 
 
 def paired_distances(ones: NDArray[Any], others: NDArray[Any], *, band: int | None = None) -> Singles:
-    """The distance from each series of one array to the series in the same row of the other."""
+    """The distance from each series of one array to the series in the same row of the other.
+
+    In plain NumPy, a cell of all pairs at a time: for so few distances, loading a kernel costs more than it saves.
+    """
     if len(ones) != len(others):
         raise InputError(f"{len(ones)} series cannot be paired with {len(others)}. Give as many of each.")
     if not len(ones):
         return np.empty(0, np.float32)
     (left,), (right,), width = checked(ones, others, band)
-    if device := gpu.device():
-        return device.distances(left.series, right.series, left.channels, width, paired=True)[:, 0]
-    from anomaly_core.dtw import cpu
-
-    blocks = in_lanes(left.series)
-    out = np.empty(blocks.shape[::2], np.float32)
-    cpu.lane_by_lane(blocks, in_lanes(right.series), left.channels, width, out)
-    return out.ravel()[: len(ones)]
+    # Steps by channels by pairs.
+    rows, columns = (
+        np.ascontiguousarray(side.series.T).reshape(-1, side.channels, len(ones)) for side in (left, right)
+    )
+    behind, ahead = width + max(0, len(rows) - len(columns)), width + max(0, len(columns) - len(rows))
+    far, above = np.float32(np.inf), {-1: np.zeros(len(ones), np.float32)}
+    for i, readings in enumerate(rows):
+        cells: dict[int, Singles] = {}
+        for j in range(max(0, i - behind), min(len(columns), i + ahead + 1)):
+            cheapest = np.minimum(np.minimum(above.get(j, far), above.get(j - 1, far)), cells.get(j - 1, far))
+            cells[j] = cheapest + np.square(readings - columns[j]).sum(axis=0)
+        above = cells
+    return np.sqrt(above[len(columns) - 1])
 
 
 def _between(row: Group, column: Group, blocks: Singles, band: int) -> Singles:

@@ -23,19 +23,17 @@ class Device:
     kernel: Callable[[tuple[int], tuple[int], tuple[Any, ...]], None]
 
     def distances(
-        self, ones: NDArray[np.float32], others: NDArray[np.float32], channels: int, band: int, *, paired: bool = False
+        self, ones: NDArray[np.float32], others: NDArray[np.float32], channels: int, band: int
     ) -> NDArray[np.float32]:
-        """Between flat series in rows: a matrix, or with `paired` a single column."""
+        """From each flat series in the rows of `ones` to each in those of `others`."""
         rows, columns = ones.shape[1] // channels, others.shape[1] // channels
-        out = np.empty((len(ones), 1 if paired else len(others)), np.float32)
-        step = max(1, SCRATCH_CELLS // (columns * out.shape[1]))
-        everyone = None if paired else self._upload(others)
+        out, right = np.empty((len(ones), len(others)), np.float32), self._upload(others)
+        step = max(1, SCRATCH_CELLS // (columns * len(others)))
         for start in range(0, len(ones), step):
             some = slice(start, start + step)
-            left, right = self._upload(ones[some]), self._upload(others[some]) if everyone is None else everyone
-            pairs = out[some].size
+            left, pairs = self._upload(ones[some]), out[some].size
             cells, found = self.arrays.empty(pairs * columns, np.float32), self.arrays.empty(pairs, np.float32)
-            sizes = np.array([left.shape[1], rows, right.shape[1], columns, channels, band, paired], np.int32)
+            sizes = np.array([left.shape[1], rows, len(others), columns, channels, band], np.int32)
             self.kernel((-(-pairs // THREADS),), (THREADS,), (left, *sizes[:2], right, *sizes[2:], cells, found))
             out[some] = self.arrays.asnumpy(found).reshape(out[some].shape)
         return out

@@ -1,14 +1,14 @@
 // Banded DTW, a thread for each pair of series, with the arithmetic of cpu.py in the same order.
 // Reading r of series s is at r * count + s, so that neighbouring threads read neighbouring addresses.
-// With `paired`, series s of `ones` meets only series s of `others`. `cells` has `columns` floats for each pair.
+// `cells` has `columns` floats for each pair.
 extern "C" __global__ void warp(
     const float* ones, int one_count, int rows, const float* others, int other_count, int columns,
-    int channels, int band, int paired, float* cells, float* out)
+    int channels, int band, float* cells, float* out)
 {
-    const long long pairs = paired ? other_count : (long long)one_count * other_count;
+    const long long pairs = (long long)one_count * other_count;
     const long long pair = (long long)blockIdx.x * blockDim.x + threadIdx.x;
     if (pair >= pairs) return;
-    const float* one = ones + (paired ? pair : pair / other_count);
+    const float* one = ones + pair / other_count;
     const float* other = others + pair % other_count;
     float* cell = cells + pair;
 

@@ -32,11 +32,11 @@ using std::max; using std::min;
 static struct { int x; } blockIdx, blockDim, threadIdx;
 static float __int_as_float(int bits) { float number; std::memcpy(&number, &bits, 4); return number; }
 #include "kernel.cu"
-extern "C" void launch(int blocks, int threads, float* a, int b, int c, float* d, int e, int f, int g, int h, int i,
+extern "C" void launch(int blocks, int threads, float* a, int b, int c, float* d, int e, int f, int g, int h,
                        float* cells, float* out) {
     blockDim.x = threads;
     for (blockIdx.x = 0; blockIdx.x < blocks; blockIdx.x++)
-        for (threadIdx.x = 0; threadIdx.x < threads; threadIdx.x++) warp(a, b, c, d, e, f, g, h, i, cells, out);
+        for (threadIdx.x = 0; threadIdx.x < threads; threadIdx.x++) warp(a, b, c, d, e, f, g, h, cells, out);
 }
 """
 
@@ -90,7 +90,12 @@ def test_distances_equal_the_recurrence(band, channels):
     ones, others = walks(5, [1, 4, 9], channels), walks(12, [1, 2, 9, 13], channels, seed=1)
     expected = [[obvious(one, other, band) for other in others] for one in ones]
     np.testing.assert_allclose(distance_matrix(ones, others, band=band), expected, rtol=SINGLE_PRECISION)
-    ones, others = np.array(walks(70, [5], channels)), np.array(walks(70, [7], channels, seed=1))
+
+
+@pytest.mark.parametrize("band", [0, 1, None])
+@pytest.mark.parametrize(("steps", "other_steps", "channels"), [(1, 1, 1), (6, 6, 1), (5, 7, 3), (7, 4, 1)])
+def test_paired_distances_equal_the_recurrence(band, steps, other_steps, channels):
+    ones, others = np.array(walks(9, [steps], channels)), np.array(walks(9, [other_steps], channels, seed=1))
     expected = [obvious(one, other, band) for one, other in zip(ones, others, strict=True)]
     np.testing.assert_allclose(paired_distances(ones, others, band=band), expected, rtol=SINGLE_PRECISION)
 
