@@ -6,10 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from anomaly_core.detectors.contract import State
+from anomaly_core.detectors.keywords import check_count, check_share
 from anomaly_core.detectors.tunable import Tunable
 from anomaly_core.detectors.windows import WindowDetector
 from anomaly_core.dtw import Densities, nearest_neighbours
-from anomaly_core.errors import InputError
 from anomaly_core.series import Floats, Series
 
 FLOOR = 0.005  # standard deviations a row; windows that differ by less count as equally dense
@@ -32,9 +32,10 @@ class Itsa(WindowDetector, Tunable):
     def __init__(
         self, *, neighbours: int = 10, band: int = 2, level: float = 0.25, window: int = 12, **windowing: Any
     ) -> None:
+        for name, value, least in ("window", window, 1), ("neighbours", neighbours, 1), ("band", band, 0):
+            check_count("itsa", name, value, least)
+        check_share("itsa", "level", level)
         super().__init__(window=window, **windowing)
-        if neighbours < 1 or band < 0:
-            raise InputError(f"itsa cannot use {neighbours} neighbours and a band of {band}. Give at least 1 and 0.")
         self.neighbours = neighbours
         self.band = band
         self.level = level

@@ -1,7 +1,6 @@
 """Training Stable-Baselines3's DQN on the batched environment."""
 
 import random
-import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -24,8 +23,6 @@ LEARNING_RATE = 0.02  # at first; it falls in a straight line
 TARGET_UPDATES = 3
 EXPLORATION_FRACTION = 0.7
 REPLAY_CELLS = 1 << 23
-
-_one_at_a_time = threading.Lock()
 
 
 class _BatchedDqn(DQN):
@@ -57,7 +54,7 @@ def train_policy(states: Floats, rewards: Floats, *, steps: int, epsilon: float 
             train_freq=1,
             learning_starts=0,
             buffer_size=max(COPIES, min(steps, REPLAY_CELLS // states.shape[1])),
-            target_update_interval=max(COPIES, steps // (TARGET_UPDATES + 1) + COPIES),
+            target_update_interval=(batches // (TARGET_UPDATES + 1) + 1) * COPIES,  # in steps of all the copies
             replay_buffer_kwargs={"handle_timeout_termination": False},
             policy_kwargs={"optimizer_kwargs": {"fused": True}},
             seed=seed,
@@ -78,7 +75,7 @@ def layers_of(agent: DQN) -> list[list[NDArray]]:
 @contextmanager
 def isolated(seed: int) -> Iterator[None]:
     """The library seeds and draws from the global generators: put them back. One thread is also the fastest."""
-    with _one_at_a_time, seeded(seed):
+    with seeded(seed):
         python, legacy, threads = random.getstate(), np.random.get_state(), torch.get_num_threads()  # noqa: NPY002
         torch.set_num_threads(1)
         try:

@@ -10,8 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from anomaly_core.alarms.threshold import DEFAULT_BUDGET, check_budget
-from anomaly_core.detectors.contract import Detector, State
+from anomaly_core.detectors.contract import Assessment, Detector, State
 from anomaly_core.detectors.floors import Random
+from anomaly_core.detectors.keywords import check_choice, check_count, check_share
 from anomaly_core.detectors.rlad.lessons import held_out_rows, lesson_from_test, lesson_from_training, normal_ends
 from anomaly_core.detectors.rlad.opinions import Calibration, Opinions
 from anomaly_core.detectors.rlad.policy import Policy
@@ -26,20 +27,17 @@ from anomaly_core.series import Flags, Floats, Series
 CHOOSERS = ("agent", "random", "majority", "any", *MEMBERS)
 _NAMES = np.array(list(MEMBERS))
 _AGENT_KEYWORDS = ("source", "reward", "epsilon", "steps")
-_COUNTS = ("window", "max_windows", "lesson_rows", "trees", "forest_rows", "steps")
-_KEYWORDS = (
-    *_COUNTS,
-    "source",
-    "reward",
-    "epsilon",
-    "chooser",
-    "budget",
-    "wander",
-    "labelled_share",
-    "scaling",
-    "trials",
-    "test_rows",
-)
+_COUNTS = {  # and the least of each
+    "window": 1,
+    "max_windows": 1,
+    "trials": 0,
+    "lesson_rows": 100,
+    "trees": 1,
+    "forest_rows": 1,
+    "steps": 1,
+    "test_rows": 0,
+}
+_KEYWORDS = (*_COUNTS, "source", "reward", "epsilon", "chooser", "budget", "wander", "labelled_share", "scaling")
 
 
 class Rlad(Detector, Tunable, Ablatable):
@@ -122,14 +120,14 @@ class Rlad(Detector, Tunable, Ablatable):
         return self
 
     def score(self, series: Series) -> Floats:
-        return self.score_with_sources(series)[0]
+        return self.assess(series).score
 
-    def score_with_sources(self, series: Series) -> tuple[Floats, NDArray[np.str_]]:
+    def assess(self, series: Series) -> Assessment:
         scores, chosen = np.empty(len(series)), np.empty(len(series), np.intp)
         gaps = self._with_gaps(series)
         for rows, opinions in self._opinions(series):
             scores[rows], chosen[rows] = self._judged(opinions, series[rows], gaps[rows], self._policy)
-        return scores, _NAMES[chosen]
+        return Assessment(scores, source=_NAMES[chosen])
 
     def ablated_scores(self, series: Series, ablations: Mapping[str, Mapping[str, Any]]) -> dict[str, Floats]:
         """The pool, the lesson and the forests are shared, so only the chooser and the agent's keywords may differ."""
@@ -205,12 +203,10 @@ class Rlad(Detector, Tunable, Ablatable):
     def _check_keywords(self) -> None:
         check_budget(self.budget)
         for name, choices in ("source", SOURCES), ("reward", tuple(REWARDS)), ("chooser", CHOOSERS):
-            if getattr(self, name) not in choices:
-                raise InputError(f"rlad has no {name} {getattr(self, name)!r}. Choose one of: {', '.join(choices)}.")
-        for name, least in (dict.fromkeys(_COUNTS, 1) | {"lesson_rows": 100, "trials": 0, "test_rows": 0}).items():
-            if not isinstance(value := getattr(self, name), int) or value < least:
-                raise InputError(f"rlad cannot use {name} = {value!r}. Give a whole number of {least} or more.")
-        for name in "labelled_share", "wander", "epsilon":
-            value = getattr(self, name) or 0
-            if not isinstance(value, int | float) or not 0 <= value <= 1:
-                raise InputError(f"rlad cannot use {name} = {value!r}. Give a number from 0 to 1.")
+            check_choice("rlad", name, getattr(self, name), choices)
+        for name, least in _COUNTS.items():
+            check_count("rlad", name, getattr(self, name), least)
+        check_share("rlad", "labelled_share", self.labelled_share)
+        check_share("rlad", "wander", self.wander)
+        if self.epsilon is not None:
+            check_share("rlad", "epsilon", self.epsilon)

@@ -1,7 +1,8 @@
 """Choosing a detector at each step, as a Gymnasium environment and as a batch of them.
 
 Steps follow the lesson in order, whatever is chosen. An episode ends every 1,000 steps and at the lesson's end, and
-the next one goes on from there.
+the next one goes on from there. It terminates, and is not truncated: with a discount of 1, values that were carried
+across its end would have no bound.
 """
 
 from typing import Any

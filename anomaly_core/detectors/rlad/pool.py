@@ -73,16 +73,15 @@ class Pool:
         return np.column_stack([member.score_windows(flat) for member in self.members.values()])
 
     def state(self) -> State:
-        members = {name: [member.parameters(), member.learnt()] for name, member in self.members.items()}
+        members = {name: {"parameters": one.parameters(), "learnt": one.learnt()} for name, one in self.members.items()}
         return {"window": self.window, "scaler": asdict(self.scaler), "members": members}
 
     @classmethod
     def restore(cls, state: State) -> Pool:
         members = {}
         for name, kind in MEMBERS.items():
-            parameters, learnt = state["members"][name]
-            members[name] = kind(**parameters)
-            members[name].relearn(learnt)
+            members[name] = kind(**state["members"][name]["parameters"])
+            members[name].relearn(state["members"][name]["learnt"])
         return cls(state["window"], Scaler(**state["scaler"]), members)
 
 

@@ -25,22 +25,18 @@ PARTICLES, TUNING_ROWS = (6, 16), 20_000  # the swarm is as large as these rows 
 
 
 def local_figures(
-    sites: Sequence[Series], cut: int, seed: int, keywords: dict[str, Any], size: float = 1
+    sites: Sequence[Series], cut: int, seed: int, keywords: dict[str, Any], loudness: float = 1
 ) -> dict[str, float]:
-    """The means over sites, fitted on the rows before `cut` and judged on local noise, times `size`, after it."""
+    """The means over sites, fitted on the rows before `cut` and judged on noise, times `loudness`, after it."""
     detectors = [Itsa(seed=seed, **keywords).fit(series[:cut]) for series in sites]
     later = [series[cut:] for series in sites]
-    judged = [
-        (series.labels, detector.score(replace(series, values=clean.values + size * (series.values - clean.values))))
-        for repeat in range(REPEATS)
-        for detector, clean, (series, faults) in zip(
-            detectors,
-            later,
-            inject_variant("local_noise", later, [0] * len(sites), seed * REPEATS + repeat),
-            strict=True,
-        )
-        if faults
-    ]
+    judged = []
+    for repeat in range(REPEATS):
+        injected = inject_variant("local_noise", later, [0] * len(sites), seed * REPEATS + repeat)
+        for detector, clean, (noisy, faults) in zip(detectors, later, injected, strict=True):
+            if faults:
+                values = clean.values + loudness * (noisy.values - clean.values)
+                judged.append((noisy.labels, detector.score(replace(noisy, values=values))))
     metrics: dict[str, Callable] = {"roc_auc": roc_auc_score, "auc_pr": average_precision_score}
     return {name: float(np.mean([metric(*one) for one in judged])) for name, metric in metrics.items() if judged}
 

@@ -1,9 +1,11 @@
 import numpy as np
 import pandas as pd
+import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 
 from anomaly_core.detectors.itsa import FLOOR, Itsa
 from anomaly_core.dtw import Densities, nearest_neighbours
+from anomaly_core.errors import InputError
 from anomaly_core.evaluation.itsa.local import local_figures
 from anomaly_core.injection.time_warp import time_warped
 from anomaly_core.series import Series
@@ -29,3 +31,11 @@ def test_warping_sees_faint_noise_in_a_routine_that_shifts():
     sites = [time_warped(series_of(routine), 0)]
     warped, rigid = (local_figures(sites, 800, 0, {"window": 24, "band": band}, 0.25)["roc_auc"] for band in (4, 0))
     assert warped > max(0.9, rigid)
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("neighbours", "5"), ("band", 1.5), ("band", -1), ("window", True), ("level", float("nan"))]
+)
+def test_a_bad_keyword_is_named(name, value):
+    with pytest.raises(InputError, match=f"itsa cannot use {name} = "):
+        Itsa(**{name: value})

@@ -62,7 +62,7 @@ def test_wandering_lessons_teach_that_a_slow_change_of_level_is_no_fault(model, 
 
 
 def test_the_verdict_is_that_of_the_detector_chosen(model, series):
-    scores, chosen = model.detector.score_with_sources(series)
+    scores, _, chosen, _ = model.detector.assess(series)
     alone = model.detector.ablated_scores(series, ALONE)
     assert len(set(chosen)) > 1
     assert (scores > 1).tolist() == [alone[name][row] > 1 for row, name in enumerate(chosen)]
@@ -104,10 +104,10 @@ def test_the_start_of_a_series_and_its_gaps_raise_no_alarm_of_themselves(model):
 def test_a_reloaded_model_chooses_and_scores_the_same_in_any_batch(model, series, tmp_path):
     model.save(tmp_path)
     reloaded = Model.load(tmp_path).detector
-    scores, chosen = model.detector.score_with_sources(series)
+    scores, _, chosen, _ = model.detector.assess(series)
     np.testing.assert_array_equal(reloaded.score(series), scores)
     context = reloaded.context_rows
-    some_scores, some_chosen = reloaded.score_with_sources(series[1200 - context : 1300])
+    some_scores, _, some_chosen, _ = reloaded.assess(series[1200 - context : 1300])
     np.testing.assert_allclose(some_scores[context:], scores[1200:1300], rtol=1e-9)
     np.testing.assert_array_equal(some_chosen[context:], chosen[1200:1300])
 
@@ -127,7 +127,7 @@ def test_known_faults_are_taught_and_kept_from_the_pool_as_are_held_out_rows():
     labels = np.isin(np.arange(300), [20, 21, 140])
     train = replace(train, values=train.values + 50 * labels[:, None], labels=labels)
     detector = Rlad(**SMALL, chooser="knn").fit(train)
-    known = detector.state()["pool"]["members"]["knn"][1]["windows"]
+    known = detector.state()["pool"]["members"]["knn"]["learnt"]["windows"]
     assert len(known) == (~held_out_rows(300) & ~windows_touching(labels, 6)).sum()
     assert known.max() < 1.1
     lesson = detector.teacher.lesson
@@ -148,7 +148,8 @@ def test_tuning_takes_values_from_the_papers_grids(series):
         Rlad(**SMALL | {"trials": 3, "max_windows": 2000}, chooser="knn").fit(series[:400]).state()["pool"]["members"]
     )
     assert tuple(members) == POOL
-    tuned = members["knn"][0]["neighbours"], members["ocsvm"][0]["nu"], members["iforest"][0]["feature_share"]
+    grids = {"knn": "neighbours", "ocsvm": "nu", "iforest": "feature_share"}
+    tuned = tuple(members[member]["parameters"][keyword] for member, keyword in grids.items())
     assert tuned != (5, 0.5, 1.0)
     assert tuned[1] in np.arange(1, 10) / 10
 
@@ -175,7 +176,7 @@ def test_training_rows_that_are_all_faults_are_refused():
 
 @pytest.mark.parametrize(
     "keywords",
-    [{"reward": "r3"}, {"source": "x"}, {"chooser": 1}, {"steps": 0}, {"trees": "5"}, {"epsilon": 2}],
+    [{"reward": "r3"}, {"source": "x"}, {"chooser": 1}, {"steps": 0}, {"trees": "5"}, {"epsilon": 2}, {"wander": ""}],
     ids=json.dumps,
 )
 def test_a_bad_keyword_is_named(keywords):
