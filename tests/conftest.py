@@ -30,9 +30,9 @@ def plantwatch(tmp_path_factory):
     """Run the installed command as a user does, and check its exit code."""
     elsewhere = tmp_path_factory.mktemp("cwd")
 
-    def run(*arguments, exit_code=0, cwd=elsewhere, env=None):
+    def run(*arguments, exit_code=0, cwd=elsewhere, env=None, program="plantwatch"):
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("PLANTWATCH_")}
-        command = [Path(sys.executable).with_name("plantwatch"), *map(str, arguments)]
+        command = [Path(sys.executable).parent / program, *map(str, arguments)]
         done = subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=inherited | (env or {}))
         assert done.returncode == exit_code, done.stderr
         return done

@@ -33,7 +33,7 @@ def eventually(condition, what):
 @contextmanager
 def started(program, *arguments, env=None, **options):
     """Run one of this environment's programs until the block ends."""
-    command = [Path(sys.executable).with_name(program), *map(str, arguments)]
+    command = [Path(sys.executable).parent / program, *map(str, arguments)]
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("PLANTWATCH_")}
     with subprocess.Popen(command, env=inherited | (env or {}), text=True, **options) as process:
         try:
@@ -87,10 +87,10 @@ class Ui:
 
 
 @contextmanager
-def running_ui(home, env=None):
+def running_ui(home, env=None, program="plantwatch"):
     """`plantwatch ui` on this home."""
     ports = "--port", free_port(), "--mlflow-port", free_port()
-    with started("plantwatch", "ui", "--home", home, *ports, env=env, stdout=subprocess.PIPE) as process:
+    with started(program, "ui", "--home", home, *ports, env=env, stdout=subprocess.PIPE) as process:
         lines = [process.stdout.readline() for _ in range(2)]
         assert all(lines), "the servers did not start"
         yield Ui(*(line.split()[-1] for line in lines), process)
