@@ -72,14 +72,9 @@ class Detector(ABC):
     def restore(self, state: State) -> Self:
         """Take on what `state()` gave, in place of fitting."""
 
-    def score_with_sources(self, series: Series) -> tuple[Floats, NDArray | None]:
-        """The scores; and, from a method that chooses among detectors, the name of the one chosen at each row."""
-        return self.score(series), None
-
     def assess(self, series: Series) -> Assessment:
         """A method that can tell which channels raised a score says so here."""
-        score, source = self.score_with_sources(series)
-        return Assessment(score, source=source)
+        return Assessment(self.score(series))
 
     def parameters(self) -> dict[str, Any]:
         """The keywords that make an unfitted copy of this detector."""
