@@ -38,6 +38,8 @@ class Windows:
         """An array of windows by rows by channels."""
         windows = self._view[rows]
         missing = np.isnan(windows)
+        if not missing.any():
+            return windows.copy()
         present = (~missing).sum(axis=1, keepdims=True)
         means = np.where(missing, 0, windows).sum(axis=1, keepdims=True) / np.maximum(present, 1)
         return np.ascontiguousarray(np.where(missing, np.where(present > 0, means, self._typical), windows))

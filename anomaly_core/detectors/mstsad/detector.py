@@ -1,0 +1,214 @@
+"""MSTSAD behind the detector contract."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import asdict, fields
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from anomaly_core.alarms.threshold import DEFAULT_BUDGET
+from anomaly_core.detectors.contract import Assessment, Detector, State
+from anomaly_core.detectors.mstsad.design import Design, Schedule
+from anomaly_core.detectors.mstsad.inputs import Inputs
+from anomaly_core.detectors.mstsad.threshold import DynamicThreshold
+from anomaly_core.detectors.tunable import Tunable
+from anomaly_core.detectors.windows import CELLS_PER_BATCH, Windows
+from anomaly_core.errors import InputError
+from anomaly_core.progress import tracked
+from anomaly_core.series import Floats, Series
+
+if TYPE_CHECKING:
+    from anomaly_core.detectors.mstsad.network import Network
+
+Rows = NDArray[np.intp]
+
+HELD_BACK_SHARE = 0.2
+MOST_MEASURED_ROWS = 2000  # for the channels' usual errors, and again for the threshold
+WINDOWS_PER_BATCH = 512
+SHARED_ERROR = 0.1  # of the channels' mean error is added to each, so that a flat channel's weight has a limit
+SMALLEST_SQUARE = 1e-6
+
+
+class Mstsad(Detector, Tunable):
+    """Tian et al. (2024). A row's error is how badly it is rebuilt from the `window` of rows that ends with it.
+
+    `alpha` weighs the second decoder's error against the first's. `history` is how many neighbouring rows the
+    threshold adapts to. A channel whose level moves during training is taught to move `wander` times as far: give 0
+    if slow drift is a fault. `balanced` measures each channel by its own usual error, and `bounded` keeps the
+    threshold near the false-alarm budget; the paper does neither. Other keywords are those of `Design` and `Schedule`.
+    """
+
+    takes_budget = True
+    profile_sizes: ClassVar = {
+        "quick": {"epochs": 3, "max_batches": 3, "steps": 3, "head_width": 4, "blocks": 1, "layers": 1},
+        "paper": {"epochs": 100, "max_batches": 100_000, "batch_size": 128, "learning_rate": 0.001}
+        | {"steps": 140, "width": 32, "blocks": 3, "layers": 4},
+    }
+
+    def __init__(
+        self,
+        *,
+        seed: int = 0,
+        causal: bool = False,
+        budget: float = DEFAULT_BUDGET,
+        window: int = 25,
+        alpha: float = 0.9,
+        history: int = 250,
+        wander: float = 3.0,
+        balanced: bool = True,
+        bounded: bool = True,
+        **sizes: Any,
+    ) -> None:
+        super().__init__(seed=seed, causal=causal)
+        self.budget, self.window, self.alpha, self.history = budget, window, alpha, history
+        self.wander, self.balanced, self.bounded = wander, balanced, bounded
+        self.design = Design(**_taken(sizes, Design))
+        self.schedule = Schedule(**_taken(sizes, Schedule))
+        if sizes:
+            raise InputError(f"mstsad has no keyword {min(sizes)!r}. Choose from: {', '.join(self.parameters())}.")
+        self._check_keywords()
+
+    def fit(self, train: Series) -> Self:
+        from anomaly_core.detectors.mstsad.learning import learn
+        from anomaly_core.detectors.torch_training import built, weights_of
+
+        ends = np.flatnonzero(~np.isnan(train.values).all(axis=1))
+        if len(ends) < 2:
+            raise InputError(f"Site {train.site!r} has under two training rows with a reading. Give it more.")
+        held_back = max(1, int(len(ends) * HELD_BACK_SHARE))
+        self._inputs = Inputs.fit(train.values, self.wander if self._is_ordered else 0)
+        values = self._inputs.tamed(self._inputs.scaled(train.values))
+        network = built(self._blank_network, self.seed)
+        self.losses = learn(
+            network,
+            self._windows(values),
+            ends,
+            held_back=held_back,
+            wander=self._inputs.wander,
+            alpha=self.alpha,
+            schedule=self.schedule,
+            seed=self.seed,
+        )
+        self._take_weights(weights_of(network))
+        self._channel_weights = self._weigh_channels(values, _spread_out(ends))
+        errors, _ = self._errors(values, _spread_out(ends[-held_back:]))
+        self._threshold = DynamicThreshold.fit(errors, self.budget)
+        return self
+
+    def score(self, series: Series) -> Floats:
+        return self.assess(series).score
+
+    def assess(self, series: Series) -> Assessment:
+        errors, blame = self._errors(self._inputs.scaled(series.values), np.arange(len(series)))
+        after = 0 if self.causal else self._neighbours // 2
+        alarms = self._threshold.alarms(errors, self._neighbours - after, after, bounded=self.bounded)
+        return Assessment(self._threshold.scores(errors, alarms), blame)
+
+    def own_threshold(self) -> float:
+        return 1.0
+
+    @property
+    def context_rows(self) -> int:
+        return self.window - 1 + self._neighbours
+
+    def state(self) -> State:
+        return {
+            "inputs": self._inputs.state(),
+            "network": self._weights,
+            "channel_weights": self._channel_weights,
+            "threshold": asdict(self._threshold),
+        }
+
+    def restore(self, state: State) -> Self:
+        self._inputs = Inputs.restore(state["inputs"])
+        self._channel_weights, self._threshold = state["channel_weights"], DynamicThreshold(**state["threshold"])
+        self._take_weights(state["network"])
+        return self
+
+    def parameters(self) -> dict[str, Any]:
+        names = "budget", "window", "alpha", "history", "wander", "balanced", "bounded"
+        own = {name: getattr(self, name) for name in names}
+        return super().parameters() | own | asdict(self.design) | asdict(self.schedule)
+
+    @property
+    def _is_ordered(self) -> bool:
+        """Windows of one row are for tables in which a row has nothing to do with its neighbours."""
+        return self.window > 1
+
+    @property
+    def _neighbours(self) -> int:
+        return self.history if self._is_ordered else 0
+
+    def _blank_network(self) -> Network:
+        from anomaly_core.detectors.mstsad.network import Network
+
+        return Network(self.window, len(self._inputs.low), self.design)
+
+    def _take_weights(self, weights: State) -> None:
+        from anomaly_core.detectors.torch_training import with_weights
+
+        self._weights, network = weights, with_weights(self._blank_network, weights)
+        # Single precision is twice as fast, but its rounding depends on how the rows are cut into batches.
+        self._network = network.double() if self.causal else network
+
+    def _windows(self, values: Floats) -> Windows:
+        return Windows(values, self.window, typical=np.zeros(values.shape[1]))
+
+    def _squares(self, values: Floats, rows: Rows) -> Iterator[tuple[slice, Floats]]:
+        """Batches of `rows`, each with the squared errors of both rebuildings by row and channel; NaN if not read."""
+        from anomaly_core.detectors.mstsad.learning import current_rows
+
+        windows, channels = self._windows(values), values.shape[1]
+        cells = channels * (self.window + (channels if self._is_ordered else 0))  # attention has one for each pair
+        size = int(np.clip(CELLS_PER_BATCH // cells, 1, WINDOWS_PER_BATCH))
+        for start in tracked(range(0, len(rows), size), "Rebuilding windows"):
+            batch = slice(start, start + size)
+            rebuilt = current_rows(self._network, self._inputs.tamed(windows[rows[batch]]))
+            yield batch, (values[rows[batch]] - rebuilt) ** 2
+
+    def _weigh_channels(self, values: Floats, rows: Rows) -> Floats:
+        known = self._inputs.scaler.scale > 0
+        if not self.balanced:
+            return known.astype(float)
+        squares = np.vstack([self._blend(squares) for _, squares in self._squares(values, rows)])
+        usual = np.nansum(squares, axis=0) / np.maximum((~np.isnan(squares)).sum(axis=0), 1)
+        return known / (usual + SHARED_ERROR * usual[known].mean() + SMALLEST_SQUARE)
+
+    def _errors(self, values: Floats, rows: Rows) -> tuple[Floats, Floats]:
+        """Equation 20 for each of `rows`, or NaN if nothing was read; and each channel's part in it."""
+        errors, blame = np.empty(len(rows)), np.empty((len(rows), values.shape[1]))
+        for batch, squares in self._squares(values, rows):
+            weighted = np.nan_to_num(squares) * self._channel_weights
+            is_read = ~np.isnan(squares[0]).all(axis=1)
+            errors[batch] = np.where(is_read, self._blend(np.sqrt(weighted.sum(axis=2))), np.nan)
+            blame[batch] = self._blend(weighted)
+        return errors, blame
+
+    def _blend(self, both: Floats) -> Floats:
+        return (1 - self.alpha) * both[0] + self.alpha * both[1]
+
+    def _check_keywords(self) -> None:
+        for name, value in self.parameters().items():
+            if name in ("seed", "causal", "budget"):
+                continue
+            if name in ("balanced", "bounded") or isinstance(getattr(Design, name, None), bool):
+                is_usable, wanted = isinstance(value, bool), "true or false"
+            elif name in ("alpha", "learning_rate", "wander"):
+                most = 100 if name == "wander" else 1
+                is_usable, wanted = isinstance(value, int | float) and 0 <= value <= most, f"a number from 0 to {most}"
+            else:
+                least = int(name != "history")
+                is_usable, wanted = type(value) is int and value >= least, f"a whole number of at least {least}"
+            if not is_usable:
+                raise InputError(f"mstsad cannot use {name} = {value!r}. Give {wanted}.")
+
+
+def _taken(keywords: dict[str, Any], kind: type) -> dict[str, Any]:
+    return {field.name: keywords.pop(field.name) for field in fields(kind) if field.name in keywords}
+
+
+def _spread_out(rows: Rows) -> Rows:
+    return rows[:: len(rows) // (MOST_MEASURED_ROWS + 1) + 1]
