@@ -16,9 +16,9 @@ CNN_WIDTH = 32
 QDA_SHRINKAGE = 0.01  # the rows of a window are nearly collinear
 
 
-def fit_baseline(name: str, inputs: Inputs, lessons: Lessons, *, seed: int, window: int, **schedule: int) -> Classifier:
+def fit_baseline(name: str, inputs: Inputs, lessons: Lessons, *, seed: int, **schedule: int) -> Classifier:
     if name == "cnn":
-        return _fit_cnn(inputs, lessons, seed, window, schedule)
+        return _fit_cnn(inputs, lessons, seed, schedule)
     estimator, learnt = _estimator(name, seed), ~lessons.held_back
     examples, faulty = inputs.nodes[learnt].reshape(learnt.sum(), -1), lessons.faulty[learnt]
     varying = np.ptp(examples, axis=0) > 0
@@ -56,19 +56,21 @@ def _estimator(name: str, seed: int) -> Any:
     return estimators[name]
 
 
-def _fit_cnn(inputs: Inputs, lessons: Lessons, seed: int, window: int, schedule: dict[str, int]) -> Classifier:
+def _fit_cnn(inputs: Inputs, lessons: Lessons, seed: int, schedule: dict[str, int]) -> Classifier:
     import torch
     from torch import nn
 
     from anomaly_core.detectors.corr_gin.network import teach
     from anomaly_core.detectors.torch_training import best_device, built
 
+    _, channels, window, features = inputs.nodes.shape
+
     class Cnn(nn.Sequential):
         """Two convolutions along the window's rows, then a linear layer."""
 
         def __init__(self) -> None:
             super().__init__(
-                nn.Conv1d(inputs.nodes[0].size // window, CNN_WIDTH, 3, padding=1),
+                nn.Conv1d(channels * features, CNN_WIDTH, 3, padding=1),
                 nn.ReLU(),
                 nn.Conv1d(CNN_WIDTH, CNN_WIDTH, 3, padding=1),
                 nn.ReLU(),
@@ -77,7 +79,7 @@ def _fit_cnn(inputs: Inputs, lessons: Lessons, seed: int, window: int, schedule:
             )
 
         def forward(self, nodes: torch.Tensor, *_: torch.Tensor) -> tuple[torch.Tensor, None]:
-            return super().forward(nodes.reshape(len(nodes), -1, window)), None
+            return super().forward(nodes.transpose(2, 3).flatten(1, 2)), None
 
     network = built(Cnn, seed)
     teach(network, inputs, lessons, seed=seed, task="Training the CNN", **schedule)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, ClassVar, Self
 
@@ -12,18 +12,20 @@ from anomaly_core.alarms.threshold import DEFAULT_BUDGET, Threshold
 from anomaly_core.detectors.contract import Assessment, Detector, State
 from anomaly_core.detectors.corr_gin.baselines import fit_baseline
 from anomaly_core.detectors.corr_gin.inputs import Inputs, inputs_of
-from anomaly_core.detectors.corr_gin.lessons import AS_READ, Lessons, make_lessons, rows_to_learn
-from anomaly_core.detectors.corr_gin.scoring import judge
+from anomaly_core.detectors.corr_gin.lessons import Lessons, Numbers, classes_of, make_lessons, rows_to_learn
+from anomaly_core.detectors.corr_gin.scoring import Weights, judge
 from anomaly_core.detectors.scaling import Scaler
 from anomaly_core.detectors.tunable import Ablatable, Tunable
 from anomaly_core.errors import InputError
-from anomaly_core.graphs.building import Graphs, Relations
+from anomaly_core.graphs.building import Graphs, Relations, spread_out
 from anomaly_core.graphs.measures import windows_of
 from anomaly_core.injection.placement import known_faults
 from anomaly_core.series import Floats, Series
 
-PARTS_PER_BATCH = 1 << 13  # nodes and edges
+PARTS_PER_BATCH = 1 << 12  # nodes and edges
 FEWEST_GRAPHS = 8
+THRESHOLD_ROWS = 4000
+SURE_ODDS = 3.0  # log-odds: twenty to one
 EDGES_PER_GRAPH = 100  # wider data gets fewer graphs, so that there are no more edges than this times `max_graphs`
 WILDEST_SHARE = 0.005  # of the readings at each end, which do not count towards a channel's scale
 
@@ -36,7 +38,7 @@ class Settings:
     tolerance: float = 0.25
     step: int = 1
     max_graphs: int = 4000
-    width: int = 32
+    width: int = 16
     epochs: int = 12
     batch_size: int = 128
     regression: bool = True
@@ -65,8 +67,8 @@ class CorrGin(Detector, Tunable, Ablatable):
     supervised = True
     takes_budget = True
     profile_sizes: ClassVar = {
-        "quick": {"max_graphs": 800, "width": 16, "epochs": 4, "batch_size": 64},
-        "paper": {"max_graphs": 20_000, "epochs": 300, "batch_size": 10},
+        "quick": {"max_graphs": 800, "epochs": 4, "batch_size": 64},
+        "paper": {"max_graphs": 20_000, "width": 32, "epochs": 300, "batch_size": 10},
     }
 
     def __init__(
@@ -87,35 +89,28 @@ class CorrGin(Detector, Tunable, Ablatable):
         """Learn what is normal, and make the graphs to train on. They do not depend on the seed."""
         settings, values = self.settings, self._learn_normal(train)
         most = settings.max_graphs * EDGES_PER_GRAPH // max(len(self.relations.pairs), EDGES_PER_GRAPH)
-        shape = {"window": settings.window, "step": min(settings.step, len(train)), "most": max(most, FEWEST_GRAPHS)}
+        shape = {"window": settings.window, "step": settings.step, "most": max(most, FEWEST_GRAPHS)}
         return make_lessons(values, known_faults(train), self.relations, tolerance=settings.tolerance, **shape)
 
     def fit(self, train: Series) -> Self:
-        from anomaly_core.detectors.corr_gin.network import Gin, teach
-        from anomaly_core.detectors.torch_training import built, weights_of
-
         if self._given is None:
             lessons = self.lessons_from(train)
         else:
             lessons = self._given
             self._learn_normal(train)
-        if not len(lessons.graphs):
-            raise InputError(f"Site {train.site!r} has no readings in its training windows. Give it more rows.")
-        self._fitted_on = train, lessons
-        inputs = self._inputs(lessons.graphs)
-        network = built(lambda: Gin(inputs, self.settings.width), self.seed)
-        self.losses = teach(
-            network, inputs, lessons, seed=self.seed, task="Training the GIN", **self._schedule
-        ).curves()
-        self._weights = {name: array.astype(float) for name, array in weights_of(network).items()}
-        odds, parts = judge(self._weights, self._inputs(lessons.graphs[_yardstick(lessons)]))
-        self._threshold, self._usual_parts = self._threshold_for(odds), np.median(parts, axis=0)
+        self._train, self._lessons = train, lessons
+        # Labels may mark something that the regression only distracts from: the held-back graphs decide.
+        choices = [False, True] if lessons.are_labelled and self.settings.regression else [self.settings.regression]
+        self._regression, self._weights, self.losses = min(
+            map(self._trained, choices), key=lambda trained: min(trained[2]["validation"], default=np.inf)
+        )
+        odds, parts = zip(*(judge(self._weights, batch) for batch in self._healthy_batches()), strict=True)
+        self._threshold, self._usual_parts = self._threshold_for(odds), np.median(np.concatenate(parts), axis=0)
         return self
 
     def assess(self, series: Series) -> Assessment:
-        odds, blame, done = np.empty(len(series)), np.empty(series.values.shape), 0
-        for inputs in self._batches(series):
-            rows = slice(done, done := done + len(inputs.nodes))
+        odds, blame = np.empty(len(series)), np.empty(series.values.shape)
+        for rows, inputs in self._batches(series, np.arange(len(series))):
             odds[rows], parts = judge(self._weights, inputs)
             blame[rows] = np.maximum(parts - self._usual_parts, 0) ** 2
         return Assessment(_against(self._threshold, odds), blame)
@@ -128,17 +123,23 @@ class CorrGin(Detector, Tunable, Ablatable):
 
     def ablated_scores(self, series: Series, ablations: Mapping[str, Mapping[str, Any]]) -> dict[str, Floats]:
         """Besides changed settings, an ablation may name a `baseline` to take the network's place."""
-        (train, lessons), scores = self._fitted_on, {}
-        inputs, batches = self._inputs(lessons.graphs), list(self._batches(series))
-        for name, changes in ablations.items():
-            if "baseline" in changes:
-                schedule = {"seed": self.seed, "window": self.settings.window, **self._schedule}
-                classify = fit_baseline(changes["baseline"], inputs, lessons, **schedule)
-                threshold = self._threshold_for(classify(self._inputs(lessons.graphs[_yardstick(lessons)])))
-                scores[name] = _against(threshold, np.concatenate([classify(batch) for batch in batches]))
-            else:
-                scores[name] = CorrGin(**self.parameters() | dict(changes)).fit(train).score(series)
-        return scores
+        schedule = {"seed": self.seed, "epochs": self.settings.epochs, "batch_size": self.settings.batch_size}
+        inputs, healthy = self._inputs(self._lessons.graphs, self._regression), list(self._healthy_batches())
+        baselines = {
+            name: fit_baseline(changes["baseline"], inputs, self._lessons, **schedule)
+            for name, changes in ablations.items()
+            if "baseline" in changes
+        }
+        odds = {name: np.empty(len(series)) for name in baselines}
+        for rows, batch in self._batches(series, np.arange(len(series))):
+            for name, classify in baselines.items():
+                odds[name][rows] = classify(batch)
+        return {
+            name: _against(self._threshold_for(list(map(baselines[name], healthy))), odds[name])
+            if name in baselines
+            else CorrGin(**self.parameters() | dict(changes)).fit(self._train).score(series)
+            for name, changes in ablations.items()
+        }
 
     @property
     def context_rows(self) -> int:
@@ -151,6 +152,7 @@ class CorrGin(Detector, Tunable, Ablatable):
         return {
             "scaler": asdict(self._scaler),
             "relations": asdict(self.relations),
+            "regression": self._regression,
             "weights": self._weights,
             "threshold": asdict(self._threshold),
             "usual_parts": self._usual_parts,
@@ -158,45 +160,59 @@ class CorrGin(Detector, Tunable, Ablatable):
 
     def restore(self, state: State) -> Self:
         self._scaler, self.relations = Scaler(**state["scaler"]), Relations(**state["relations"])
-        self._weights, self._usual_parts = state["weights"], state["usual_parts"]
+        self._regression, self._weights, self._usual_parts = state["regression"], state["weights"], state["usual_parts"]
         self._threshold = Threshold(**state["threshold"])
         return self
-
-    @property
-    def _schedule(self) -> dict[str, int]:
-        return {"epochs": self.settings.epochs, "batch_size": self.settings.batch_size}
 
     def _learn_normal(self, train: Series) -> Floats:
         """Returns the scaled training rows."""
         self._scaler = Scaler.fit(_without_wildest(train.values), "standard")
-        values, faults = self._scaler(train.values), known_faults(train)
-        healthy = values[~faults] if 2 * faults.sum() < len(train) else values
+        values = self._scaler(train.values)
+        healthy = values[classes_of(values, known_faults(train))[0]]
+        if not len(healthy):
+            raise InputError(f"Site {train.site!r} has no readings in its training rows. Choose other rows.")
         self.relations = Relations.fit(healthy, self.settings.window, rows_to_learn(len(healthy)))
         return values
 
-    def _inputs(self, graphs: Graphs) -> Inputs:
-        return inputs_of(graphs, self.relations, regression=self.settings.regression, edges=self.settings.edges)
+    def _trained(self, regression: bool) -> tuple[bool, Weights, dict[str, list[float]]]:
+        from anomaly_core.detectors.corr_gin.network import Gin, teach
+        from anomaly_core.detectors.torch_training import built, weights_of
 
-    def _batches(self, series: Series) -> Iterator[Inputs]:
+        settings, inputs = self.settings, self._inputs(self._lessons.graphs, regression)
+        network = built(lambda: Gin(inputs, settings.width), self.seed)
+        schedule = {"seed": self.seed, "epochs": settings.epochs, "batch_size": settings.batch_size}
+        losses = teach(network, inputs, self._lessons, task="Training the GIN", **schedule)
+        return regression, {name: array.astype(float) for name, array in weights_of(network).items()}, losses.curves()
+
+    def _inputs(self, graphs: Graphs, regression: bool) -> Inputs:
+        return inputs_of(graphs, self.relations, regression=regression, edges=self.settings.edges)
+
+    def _batches(self, series: Series, rows: Numbers) -> Iterator[tuple[Numbers, Inputs]]:
         windows = windows_of(self._scaler(series.values), self.settings.window)
-        batch = max(1, PARTS_PER_BATCH // (len(series.channels) + len(self.relations.pairs)))
-        for start in range(0, len(series), batch):
-            yield self._inputs(self.relations.graphs(windows[start : start + batch], self.settings.tolerance))
+        size = max(1, PARTS_PER_BATCH // (len(series.channels) + len(self.relations.pairs)))
+        for start in range(0, len(rows), size):
+            some = rows[start : start + size]
+            yield some, self._inputs(self.relations.graphs(windows[some], self.settings.tolerance), self._regression)
 
-    def _threshold_for(self, healthy_odds: Floats) -> Threshold:
+    def _healthy_batches(self) -> Iterator[Inputs]:
+        """The last of the healthy training rows, which the network did not learn from."""
+        healthy, _ = classes_of(self._train.values, known_faults(self._train))
+        latest = healthy[min(rows_to_learn(len(healthy)), len(healthy) - 1) :]
+        return (inputs for _, inputs in self._batches(self._train, spread_out(latest, THRESHOLD_ROWS)))
+
+    def _threshold_for(self, healthy_odds: Sequence[Floats]) -> Threshold:
         """With labels, the likelier class wins. Injected faults say nothing of how common real ones are."""
-        train, lessons = self._fitted_on
-        if not lessons.are_labelled:
-            return Threshold.from_budget(healthy_odds, self.budget)
-        # A cap on the graphs thins the commoner class, which moves the odds by this much.
-        taught, real = (flags.mean() / (1 - flags.mean()) for flags in (lessons.faulty, known_faults(train)))
-        return Threshold.at(float(np.log(taught / real)), float(np.median(healthy_odds)))
-
-
-def _yardstick(lessons: Lessons) -> np.ndarray:
-    """The healthy graphs as they were read: those that the network did not learn from, if there are any."""
-    healthy = (lessons.origins == AS_READ) & ~lessons.faulty
-    return healthy & lessons.held_back if (healthy & lessons.held_back).any() else healthy
+        odds = np.concatenate(healthy_odds)
+        low, typical, high = np.quantile(odds, [0.25, 0.5, 0.75])
+        if self._lessons.are_labelled:
+            # A cap on the graphs thins the commoner class, which moves the odds by this much.
+            healthy, faulty = classes_of(self._train.values, known_faults(self._train))
+            share = self._lessons.faulty.mean()
+            level = np.log(share / (1 - share) * len(healthy) / len(faulty))
+        else:
+            # A real fault among these rows must not lift the threshold above every other.
+            level = min(np.quantile(odds, 1 - self.budget), max(SURE_ODDS, high + 3 * (high - low)))
+        return Threshold.at(float(level), float(typical))
 
 
 def _against(threshold: Threshold, odds: Floats) -> Floats:

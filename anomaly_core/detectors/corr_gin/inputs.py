@@ -12,7 +12,7 @@ LINEAR_RANGE = 2  # beyond this many usual deviations an input grows as a logari
 
 
 class Inputs(NamedTuple):
-    nodes: Floats  # graphs by channels by features
+    nodes: Floats  # graphs by channels by rows by features
     edges: Floats  # graphs by pairs by features
     kept: Flags
     pairs: Pairs
@@ -22,9 +22,9 @@ def inputs_of(graphs: Graphs, relations: Relations, *, regression: bool = True, 
     """Without `regression` a node holds only its own readings, as in the paper; without `edges` it stands alone."""
     parts = [_tamed(graphs.readings), np.isnan(graphs.readings)]
     if regression:
-        parts.append(_tamed(graphs.unexplained))
+        parts += [_tamed(graphs.unexplained), _tamed(relations.surprises(graphs))]
     departures = _tamed((graphs.measures - relations.usual) / relations.spread)
-    return Inputs(np.concatenate(parts, axis=2), departures, graphs.kept & edges, relations.pairs)
+    return Inputs(np.stack(parts, axis=3), departures, graphs.kept & edges, relations.pairs)
 
 
 def _tamed(values: np.ndarray) -> Floats:

@@ -8,6 +8,7 @@ from torch.nn.functional import cross_entropy
 
 from anomaly_core.detectors.corr_gin.inputs import Inputs
 from anomaly_core.detectors.corr_gin.lessons import NOBODY, Lessons
+from anomaly_core.detectors.corr_gin.scoring import LAYER_SHARE
 from anomaly_core.detectors.torch_training import Losses, load_compiler, train
 
 load_compiler()
@@ -16,17 +17,23 @@ from torch_geometric.nn import GINEConv, global_add_pool  # noqa: E402
 LAYERS = 2
 LEARNING_RATE = 0.01
 BLAME_WEIGHT = 0.3
+BATCHES_PER_EPOCH, SMALLEST_BATCH = 16, 10  # few graphs get smaller batches, or there would be too few steps
 
 
 class Gin(nn.Module):
-    """GINE layers, `global_add_pool` and a linear layer. Each channel has its own gain and bias on the way in."""
+    """GINE layers, `global_add_pool` and a linear layer.
+
+    A node starts from its last row and the mean of its rows, each embedded with the channel's own gain and bias:
+    a GIN alone cannot tell one channel from another.
+    """
 
     def __init__(self, inputs: Inputs, width: int) -> None:
         super().__init__()
-        _, channels, features = inputs.nodes.shape
+        _, channels, _, features = inputs.nodes.shape
         self.embed = nn.Linear(features, width, bias=False)
-        self.gain = nn.Parameter(torch.ones(channels, width))
-        self.bias = nn.Parameter(0.3 * torch.randn(channels, width))
+        self.gain = nn.Parameter(torch.full((channels, 1, width), 2.0))
+        self.bias = nn.Parameter(torch.randn(width).repeat(channels, 1, 1))
+        self.summarise = nn.Linear(2 * width, width)
         self.layers = nn.ModuleList(
             GINEConv(
                 nn.Sequential(nn.Linear(width, width), nn.ReLU(), nn.Linear(width, width)),
@@ -35,18 +42,21 @@ class Gin(nn.Module):
             for _ in range(LAYERS)
         )
         self.classify = nn.Linear(width, 2)
-        nn.init.zeros_(self.classify.weight)  # or a sum over many channels would start far from an even chance
+        # Training starts from an even chance however many channels are summed, and from edges that add nothing.
+        for last in self.classify, *(layer.nn[-1] for layer in self.layers):
+            nn.init.zeros_(last.weight)
         self.register_buffer("pairs", torch.tensor(inputs.pairs), persistent=False)
 
     def forward(self, nodes: torch.Tensor, edges: torch.Tensor, kept: torch.Tensor) -> tuple[torch.Tensor, ...]:
         """Each graph's logits for healthy and faulty, and each node's part in their difference."""
-        graphs, channels, _ = nodes.shape
+        graphs, channels = nodes.shape[:2]
         graph, pair = kept.nonzero(as_tuple=True)
         one_way = (self.pairs[pair] + channels * graph[:, None]).T
         edge_index, edge_attr = torch.cat([one_way, one_way.flip(0)], dim=1), edges[graph, pair].repeat(2, 1)
-        state = (self.embed(nodes) * self.gain + self.bias).relu().flatten(0, 1)
+        rows = torch.addcmul(self.bias, self.embed(nodes), self.gain).relu()
+        state = self.summarise(torch.cat([rows.mean(dim=2), rows[:, :, -1]], dim=2)).relu().flatten(0, 1)
         for layer in self.layers:
-            state = (state + layer(state, edge_index, edge_attr)).relu()
+            state = (state + LAYER_SHARE * layer(state, edge_index, edge_attr)).relu()
         batch = torch.arange(graphs, device=nodes.device).repeat_interleave(channels)
         parts = state @ (self.classify.weight[1] - self.classify.weight[0])
         return self.classify(global_add_pool(state, batch, graphs)), parts.view(graphs, channels)
@@ -87,7 +97,7 @@ def teach(
         lambda numbers: loss_of(numbers).item(),
         generator=torch.Generator().manual_seed(seed),
         epochs=epochs,
-        batch_size=batch_size,
+        batch_size=min(batch_size, max(SMALLEST_BATCH, len(classes) // BATCHES_PER_EPOCH)),
         patience=max(5, epochs // 2),
         held_back=int(lessons.held_back.sum()),
         task=task,
