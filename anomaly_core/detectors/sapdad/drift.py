@@ -18,7 +18,7 @@ class SlidingWindows:
     """Judges the anomaly rate (Eq. 15) by the last two windows alone, so that any stretch of rows can be rescored."""
 
     def __init__(self, settings: Settings, usual_rate: float) -> None:
-        self._rows, self._usual = settings.sliding_rows, usual_rate
+        self._rows, self.usual_rate = settings.sliding_rows, usual_rate
         self._alert_rise, self._drift_rise = settings.alert_rise, settings.drift_rise
         self._edges = [-1 - part * self._rows // PARTS for part in range(PARTS + 1)]
         self.totals = deque([0] * (2 * self._rows + 1), maxlen=2 * self._rows + 1)  # running, of anomalous rows
@@ -29,7 +29,7 @@ class SlidingWindows:
         totals.append(total := totals[-1] + is_anomalous)
         middle = totals[rows]
         # The previous rate counts only near the usual one, or a slow drift would carry it along unnoticed.
-        previous = min(max((middle - totals[0]) / rows, self._usual), self._usual + self._drift_rise)
+        previous = min(max((middle - totals[0]) / rows, self.usual_rate), self.usual_rate + self._drift_rise)
         rate, alert = (total - middle) / rows, previous + self._alert_rise
         if rate < alert:
             return NORMAL
@@ -41,7 +41,7 @@ class SlidingWindows:
     def is_calm(self, rows: int) -> bool:
         """Whether the last rows, taken alone, would raise no alert."""
         rows = min(rows, self._rows)
-        return self.totals[-1] - self.totals[-1 - rows] < (self._usual + self._alert_rise) * rows
+        return self.totals[-1] - self.totals[-1 - rows] < (self.usual_rate + self._alert_rise) * rows
 
 
 class RealTimeOaw:
@@ -80,10 +80,12 @@ class RealTimeOaw:
         return self._collected > 0 and rows * PARTS >= self._settings.sliding_rows and self._windows.is_calm(rows)
 
     def resume(self, usual_rate: float, *, called_off: bool) -> None:
-        """Start afresh after a retraining, with the usual rate of whichever predictor now scores."""
-        self._windows, self._alerted, self._is_retraining = SlidingWindows(self._settings, usual_rate), 0, False
+        """Go on after a retraining, with the usual rate of whichever predictor now scores."""
         if called_off:
             self._collected = 0
+        if self._collected:  # the rows that the old predictor flagged are normal now
+            self._windows, self._alerted = SlidingWindows(self._settings, usual_rate), 0
+        self._windows.usual_rate, self._is_retraining = usual_rate, False
 
     def state(self) -> State:
         counts = {"alerted": self._alerted, "collected": self._collected, "is_retraining": self._is_retraining}

@@ -10,7 +10,7 @@ import numpy as np
 
 from anomaly_core.detectors.sapdad.inconsistency import Logistic, Origins, far_out
 from anomaly_core.detectors.sapdad.inference import Forecaster, Weights
-from anomaly_core.detectors.sapdad.predictor import Predictor, Rows
+from anomaly_core.detectors.sapdad.predictor import Pass, Predictor, Rows
 from anomaly_core.detectors.sapdad.preparation import OUTLYING, Preparation, Recent
 from anomaly_core.detectors.sapdad.settings import Settings
 from anomaly_core.series import Flags, Floats
@@ -32,8 +32,14 @@ def learn(rows: Rows, settings: Settings, seed: int, *, has_clock: bool) -> Lear
     return _learnt(preparation, rows, rows.values, settings, seed)
 
 
-def relearn(old: Predictor, rows: Rows, settings: Settings, seed: int, abandoned: Event) -> Predictor:
-    """Go on from the old weights. Rows that stand out even from the new normal are faults, and are not learnt."""
+def relearn(old: Predictor, rows: Rows, settings: Settings, seed: int, abandoned: Event) -> Predictor | None:
+    """Go on from the old weights, leaving out faults: the rows that stand out even from the new normal.
+
+    There is no result if most of the old predictor's error lies in frozen channels. A stuck sensor is no new normal.
+    """
+    _, blame = Pass(old, settings).score(rows)
+    if np.median(blame[:, old.preparation.frozen(rows.values)].sum(axis=1) - blame.sum(axis=1) / 2) > 0:
+        return None
     moved = old.preparation.moved_to(rows.clock, rows.values)
     faults = far_out(_sids(moved, old.weights, rows, settings)(old.logistic))
     clean = np.where(faults[:, None], np.nan, rows.values)

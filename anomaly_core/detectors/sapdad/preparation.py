@@ -19,6 +19,7 @@ from anomaly_core.signals.rolling import quantiles
 Singles = NDArray[np.float32]
 
 OUTLYING = 8.0  # standard deviations: a wilder reading is scored as it is, but learnt and fed to the network as this
+WIDEST_QUARTILES = 4.0  # in a channel's scale, after a drift
 REDUNDANT = 0.995  # the Pearson correlation at which a channel tells the network nothing new
 EXPLAINED_VARIANCE = 0.95
 MOST_COMPONENTS = 32
@@ -27,6 +28,7 @@ DAY = SECONDS_PER_DAY * 10**6
 HARMONICS = 6  # of each cycle
 FEWEST_CYCLES = 2  # in the training rows, for a cycle to be learnt
 RIDGE = 0.01  # keeps harmonics apart that uneven rows cannot tell apart
+FROZEN = 0.02  # of a channel's usual movement
 GAP = 1.5  # usual steps
 
 
@@ -40,6 +42,7 @@ class Preparation:
     centre: Floats
     scale: Floats  # NaN for a channel that has never been read, which is then ignored
     least_scale: Floats  # the first training's, since a few calm rows must not make every later change look large
+    movement: Floats  # each channel's median change from one reading to the next, in the first training
     axes: Floats  # channels by components
     periods: Times  # of each harmonic's cycle
     orders: Times  # how often each harmonic turns in that cycle
@@ -58,7 +61,8 @@ class Preparation:
         cycles = by_clock if settings.cycles is None else [round(rows * step) for rows in settings.cycles]
         periods, orders = _harmonics([cycle for cycle in cycles if FEWEST_CYCLES * cycle <= np.ptp(times)], step)
         axes, amplitudes = _axes(records, pca=settings.pca), _amplitudes(_waves(clock, periods, orders), records)
-        return cls(centre, scale, scale, axes, periods, orders, amplitudes, step, int(GAP * step * is_even))
+        longest_step = int(GAP * step) if is_even else 0
+        return cls(centre, scale, scale, _movement(values), axes, periods, orders, amplitudes, step, longest_step)
 
     def moved_to(self, clock: Times, values: Floats) -> Preparation:
         """For readings that have drifted. The axes stay, so that what the network has learnt of them still holds."""
@@ -66,8 +70,9 @@ class Preparation:
         season = waves @ self.amplitudes * self.scale
         centre, spread = _centre_and_scale(values - season)
         centre = np.where(np.isnan(spread), self.centre, centre)
-        varies = np.fmax.reduce(values) > np.fmin.reduce(values)
-        scale = np.maximum(self.least_scale, np.where(varies, _centre_and_scale(values)[1], 0))
+        # A burst must not blunt a channel for good: a scale grows only if most readings would otherwise be outlying.
+        lower, upper = quantiles(values.T, [0.25, 0.75])[..., 0]
+        scale = np.maximum(self.least_scale, (upper - lower) / WIDEST_QUARTILES)
         amplitudes = self.amplitudes * np.nan_to_num(self.scale / scale)
         if FEWEST_CYCLES * self.periods.max(initial=0) <= np.ptp(clock):
             amplitudes = _amplitudes(waves, _filled((values - centre) / scale))
@@ -83,6 +88,10 @@ class Preparation:
             clock, values, self.centre, self.scale, self.axes, self.periods, self.orders, self._seasonal, self.step,
             recent.held, recent.ages, recent.longest_hold, recent.window,
         )  # fmt: skip
+
+    def frozen(self, values: Floats) -> Flags:
+        """The channels that used to move, and in these rows stand still."""
+        return _movement(values) < FROZEN * self.movement
 
     def gaps(self, times: Times) -> Flags:
         """Whether rows are missing before each row."""
@@ -115,6 +124,11 @@ def _centre_and_scale(values: Floats) -> tuple[Floats, Floats]:
     reach = np.where(high > low, OUTLYING * (high - low) / NORMAL_90_RANGE, np.inf)
     scaler = Scaler.fit(np.clip(values, middle - reach, middle + reach), "standard")
     return scaler.offset, np.where(scaler.scale > 0, scaler.scale, np.nan)
+
+
+def _movement(values: Floats) -> Floats:
+    changes = (np.abs(np.diff(readings[~np.isnan(readings)])) for readings in values.T)
+    return np.array([np.median(change) if len(change) else 0.0 for change in changes])
 
 
 def _filled(records: Floats) -> Floats:

@@ -57,7 +57,8 @@ class SapdadStream(Stream):
     """A retrained network takes over a fixed number of rows after its signal, so no score depends on timing."""
 
     def __init__(self, predictor: Predictor, settings: Settings, timeline: Timeline, *, seed: int, adapt: bool) -> None:
-        self._settings, self._timeline, self._seed, self._adapt = settings, timeline, seed, adapt
+        self._settings, self._timeline, self._seed = settings, timeline, seed
+        self._adapt = adapt and settings.window > 1  # rows without an order have no earlier and later to drift between
         self._anomalous_above = settings.anomalous_above
         self._run_in = 2 * (settings.window + settings.horizon)
         self._retraining: Retraining | None = None
@@ -132,11 +133,11 @@ class SapdadStream(Stream):
         self._retraining = Retraining(self._pass.predictor, rows, self._settings, seed, rows_left)
 
     def _hand_over(self, retraining: Retraining) -> None:
-        if called_off := self._watch.has_passed():
-            retraining.abandoned.set()
-        else:
-            self._pass = Pass(retraining.outcome.result(), self._settings)
+        predictor = None if self._watch.has_passed() else retraining.outcome.result()
+        retraining.abandoned.set()
+        if predictor:
+            self._pass = Pass(predictor, self._settings)
             self._pass.score(self._history.latest(self._run_in))
             self.retrainings += 1
-        self._watch.resume(self._pass.predictor.usual_rate, called_off=called_off)
+        self._watch.resume(self._pass.predictor.usual_rate, called_off=predictor is None)
         self._retraining = None
