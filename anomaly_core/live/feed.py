@@ -10,12 +10,12 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from anomaly_core.detectors.contract import State
+from anomaly_core.detectors.contract import Drift, State
 from anomaly_core.detectors.streams import Timeline, Times, open_stream
 from anomaly_core.live.answers import Fault
 from anomaly_core.model import Model
 from anomaly_core.reading.counters import _is_reset as is_reset
-from anomaly_core.series import Floats, Series
+from anomaly_core.series import Flags, Floats, Series
 
 LEAP_STEPS = 20  # a row that is more than so many usual steps after the last may have the wrong time
 DOUBTED_ROWS = 5  # until so many rows have followed it
@@ -32,20 +32,24 @@ class Shape:
     counters: dict[str, float] = field(default_factory=dict)  # the usual time between each one's readings, or 0
 
 
-class Scores(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Scores:
     readings: Floats  # the values as the model saw them: a counter gives its rise
     score: Floats  # above 1 is an alarm
     drift: NDArray[np.int8] | None
+    signals: Flags  # the rows at which a drift begins
 
     @classmethod
     def joined(cls, parts: Sequence[Scores]) -> Scores:
         if len(parts) == 1:
             return parts[0]
-        readings, score, drift = zip(*parts, strict=True)
-        return cls(np.concatenate(readings), np.concatenate(score), None if drift[0] is None else np.concatenate(drift))
+        readings, score, drift, signals = zip(*(vars(part).values() for part in parts), strict=True)
+        states = None if drift[0] is None else np.concatenate(drift)
+        return cls(np.concatenate(readings), np.concatenate(score), states, np.concatenate(signals))
 
-    def last(self, count: int) -> Scores:
-        return Scores(self.readings[-count:], self.score[-count:], None if self.drift is None else self.drift[-count:])
+    def __getitem__(self, rows: slice) -> Scores:
+        drift = None if self.drift is None else self.drift[rows]
+        return Scores(self.readings[rows], self.score[rows], drift, self.signals[rows])
 
 
 class Taken(NamedTuple):
@@ -66,12 +70,18 @@ class _Scorer:
         self._columns = np.array([shape.channels.index(name) for name in model.channels])
         self._counters = [(shape.channels.index(name), usual or step) for name, usual in shape.counters.items()]
         self._counted_at, self._counts = np.zeros(len(self._counters), np.int64), np.full(len(self._counters), np.nan)
+        self._is_drifting = False
         self.stream = open_stream(model.detector, model.channels, shape.timeline)
 
     def update(self, times: Times, values: Floats) -> Scores:
         readings = self._with_rises(times, values) if self._counters else values
         assessed = self.stream.update(times, readings.take(self._columns, axis=1))
-        return Scores(readings, self._threshold.rescale(assessed.score), assessed.drift)
+        signals = np.zeros(len(times), bool)
+        if assessed.drift is not None:
+            drifting = assessed.drift == Drift.DRIFT.value
+            signals[0], signals[1:] = drifting[0] > self._is_drifting, drifting[1:] > drifting[:-1]
+            self._is_drifting = bool(drifting[-1])
+        return Scores(readings, self._threshold.rescale(assessed.score), assessed.drift, signals)
 
     def _with_rises(self, times: Times, values: Floats) -> Floats:
         """As the file reader gives them: none after a reset, and what builds up over a gap is scaled to one step."""
@@ -88,10 +98,12 @@ class _Scorer:
         return readings
 
     def state(self) -> State:
-        return {"stream": self.stream.state(), "counted_at": self._counted_at.copy(), "counts": self._counts.copy()}
+        counters = {"counted_at": self._counted_at.copy(), "counts": self._counts.copy()}
+        return {"stream": self.stream.state(), "is_drifting": self._is_drifting} | counters
 
     def restore(self, state: State) -> Self:
         self.stream.restore(state["stream"])
+        self._is_drifting = state["is_drifting"]
         self._counted_at, self._counts = state["counted_at"].copy(), state["counts"].copy()
         return self
 
@@ -179,7 +191,7 @@ class Feed:
                 parts.append(copy.update(times[sure:], values[sure:]))
         self._times, self._held = self._times[sure:], values[sure:].copy()
         scores = Scores.joined(parts)
-        return [scores if len(new) == len(times) else scores.last(len(new))]
+        return [scores if len(new) == len(times) else scores[-len(new) :]]
 
     def state(self) -> State:
         own = {"step": self._step, "latest": self._latest, "times": list(self._times), "held": self._held}

@@ -128,9 +128,11 @@ def _time_form(grid: Grid, table: Table, options: ReadOptions) -> TimeForm:
                 count += times[row] in tried.read(written, zone, table.times.tz)  # type: ignore[union-attr]
         return count
 
-    # The first of equals wins, so an order is only taken on if the file has dates that need one.
-    best = max([form, *(replace(form, order=order) for order in ORDERS if not form.order)], key=agreement)
-    return best if agreement(best) >= 0.9 * len(rows) else replace(form, needs_column=True)
+    tried = {one: agreement(one) for one in (replace(form, order=form.order or order) for order in ORDERS)}
+    best = max(tried, key=lambda one: tried[one])
+    if tried[best] < 0.9 * len(rows):
+        return replace(form, needs_column=True)
+    return form if min(tried.values()) == tried[best] else best  # ISO dates, say, show no order
 
 
 def _cell_forms(grid: Grid, sites: Sequence[Series], options: ReadOptions, decimal: str | None) -> dict[str, CellForm]:

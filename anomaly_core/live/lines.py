@@ -16,6 +16,7 @@ from anomaly_core.reading.grid import distinct_names
 from anomaly_core.reading.header import Kind, kind_of
 
 LONGEST_LINE = 2**20
+_TELLING = 101  # characters of a cell: any longer one is text, and is not worth a place in a cache
 _NO_SEPARATOR = "\x1f"
 _PADDING = " \t\0\x1a\N{ZERO WIDTH NO-BREAK SPACE}"
 _WIDE = {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
@@ -143,7 +144,7 @@ class RecordReader:
     def _take_header(self, text: str) -> bool:
         for dialect in self._dialects(text):
             written = self._split(text.removeprefix("# "), dialect, 0)
-            if Kind.TIME in map(kind_of, (cell[:101] for cell in written)):
+            if Kind.TIME in map(kind_of, (cell[:_TELLING] for cell in written)):
                 continue
             names, unnamed = distinct_names(written, Account(""))
             if self._is_header(written, names):
@@ -185,5 +186,4 @@ def _decoded(line: bytes) -> str:
 
 
 def _holds_data(cells: Sequence[str]) -> bool:
-    kinds = [kind_of(cell[:101]) for cell in cells]
-    return Kind.TIME in kinds or 2 * kinds.count(Kind.NUMBER) >= len(kinds)
+    return any(kind_of(cell[:_TELLING]) in (Kind.TIME, Kind.NUMBER) for cell in cells)

@@ -67,7 +67,8 @@ class TimeForm:
         if self.pattern:
             with suppress(ValueError):
                 return dt.datetime.strptime(text, self.pattern)
-        if _ISO.fullmatch(text):
+        # Without its seconds, 10:00-11:00 may be an interval.
+        if _ISO.fullmatch(text) and not (self.needs_column and text[16:17] == "-"):
             try:
                 return dt.datetime.fromisoformat(text)
             except ValueError:

@@ -194,11 +194,15 @@ class RowReader:
         usual = self._form.times.columns
         if not self._timeline.has_clock:
             times, zone = [], ""
-        elif usual and found.keys() >= {*usual}:
-            times, zone = [found[name] for name in usual], self._form.times.zone
         else:
-            times = _time_places(others, usual)
-            zone = zone_in(names[times[0]])
+            times = _time_places(others)
+            is_split_now = len(times) > len(usual) and not {*times} <= {*found.values()}
+            if usual and found.keys() >= {*usual} and not is_split_now:
+                times, zone = [found[name] for name in usual], self._form.times.zone
+            elif times:
+                zone = zone_in(names[times[0]])
+            else:
+                raise Malformed(f"It has no time. Give it {listed(usual or ['timestamp'])}.")
         return _Layout(
             times=times,
             zone=zone,
@@ -218,11 +222,11 @@ def _with_points(cells: Sequence[str]) -> list[str]:
     return text.replace(",", ".").split("\n")
 
 
-def _time_places(fields: dict[int, str], usual: Sequence[str]) -> list[int]:
+def _time_places(fields: dict[int, str]) -> list[int]:
     """Where the time is, in a record that calls it something else than the earlier file did."""
     named = {stem_of(name): at for at, name in reversed(fields.items()) if is_time_name(name)}
     if not named:
-        raise Malformed(f"It has no time. Give it {listed(usual or ['timestamp'])}.")
+        return []
     days, clocks = named.keys() & {"date", "datum", "fecha"}, named.keys() & CLOCK_NAMES
     if "timestamp" not in named and days and clocks:
         return [named[min(days)], named[min(clocks)]]

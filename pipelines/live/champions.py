@@ -21,7 +21,6 @@ from anomaly_core.reading import ReadOptions
 from anomaly_core.reading.account import listed, quoted
 from pipelines.home import Home
 from pipelines.lake import read_records
-from pipelines.live.handover import SUFFIX
 from pipelines.monitoring.catalog import load_catalog
 from pipelines.monitoring.clock import site_times
 from pipelines.monitoring.inbox import Seen
@@ -30,6 +29,7 @@ from pipelines.monitoring.merging import merge
 from pipelines.monitoring.models import model_records, reigns, saved_model
 from pipelines.monitoring.receipts import receipt_file
 from pipelines.monitoring.site import Site, load_site
+from pipelines.settings import LIVE_SUFFIX
 
 FEWEST_EARLIER_ROWS = 100  # to tell a site's pace by
 MODEL_TABLES = ("models", "retraining")  # one of these is written whenever a site gets another champion
@@ -90,7 +90,7 @@ class Champions(Origins):
                 f"{site.settings.warmup_days} days, and then `plantwatch run`. Until then, give --train FILE."
             )
         sources = [source for source in site.sources if not source.withdrawn_by]
-        latest = max(sources, key=lambda source: (not source.file.endswith(SUFFIX), source.last))
+        latest = max(sources, key=lambda source: (not source.file.endswith(LIVE_SUFFIX), source.last))
         form, channels = self._file(latest.receipt)
         own = channels.get(name) or next(iter(channels.values()))
         timeline = Timeline(zone=site_times(np.empty(0, "datetime64[us]"), site.timezone).tz)

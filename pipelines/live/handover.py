@@ -17,11 +17,12 @@ from pipelines.lake import write_table
 from pipelines.monitoring.clock import site_times
 from pipelines.monitoring.drift import record_signals
 from pipelines.monitoring.inbox import Seen, look_at
+from pipelines.settings import LIVE_SUFFIX
 
 if TYPE_CHECKING:
     from pipelines.live.journal import Stored
 
-SUFFIX = ".live.parquet"
+
 FILE_CELLS = 1_000_000
 SOURCE = "live"
 
@@ -49,7 +50,7 @@ def hand_over(home: Home) -> None:
                 drift_times[stored.site] += stored.drift_times.tolist()
             for zone, alike in by_zone.items():
                 first = alike[0]
-                name = f"{first.id:010}-{digest(first.site, first.times[0])}{SUFFIX}"
+                name = f"{first.id:010}-{digest(first.site, first.times[0])}{LIVE_SUFFIX}"
                 write_table(home.inbox / name, _long_table(alike, zone))
             sync_folder(home.inbox)
             for site, times in drift_times.items():
@@ -61,7 +62,7 @@ def hand_over(home: Home) -> None:
 def _clear_taken(home: Home) -> None:
     """Files that the pipeline has read are in its archive, and would only slow each look at the inbox."""
     signatures = Seen.load(home).signatures
-    for path in home.inbox.glob(f"*{SUFFIX}"):
+    for path in home.inbox.glob(f"*{LIVE_SUFFIX}"):
         if (arrival := look_at(home, path)) and signatures.get(arrival.name) == arrival.signature:
             path.unlink()
 

@@ -13,7 +13,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from anomaly_core.detectors.contract import Drift
 from anomaly_core.detectors.streams import Times
 from anomaly_core.errors import InputError
 from anomaly_core.live.sites import Accepted
@@ -131,8 +130,7 @@ class Journal:
                 layout = Layout(list(shape.channels), timeline.has_clock, zone)
                 description = json.dumps(layout._asdict())
                 database.execute("INSERT OR IGNORE INTO layouts (description) VALUES (?)", (description,))
-                drift_times = times[:0] if scores.drift is None else times[scores.drift == Drift.DRIFT]
-                blobs = [part.astype("<i8").tobytes() for part in (times, drift_times)]
+                blobs = [part.astype("<i8").tobytes() for part in (times, times[scores.signals])]
                 blobs.append(values.astype("<f8").tobytes())
                 rises = scores.readings.astype("<f8").tobytes() if shape.counters else None
                 database.execute(

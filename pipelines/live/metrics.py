@@ -2,7 +2,6 @@
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector
 
-from anomaly_core.detectors.contract import Drift
 from anomaly_core.live.answers import SCORED, Fault
 from anomaly_core.live.sites import Batch
 
@@ -15,7 +14,7 @@ class Metrics:
         ProcessCollector(registry=registry)
         self._records = Counter("plantwatch_records", "Records, scored or refused.", ["outcome"], registry=registry)
         self._alarms = Counter("plantwatch_alarms", "Records that raised an alarm.", ["site"], registry=registry)
-        self._drifts = Counter("plantwatch_drift_signals", "Records in the state drift.", ["site"], registry=registry)
+        self._drifts = Counter("plantwatch_drift_signals", "Drifts that began.", ["site"], registry=registry)
         self.requests = Histogram(
             "plantwatch_request_seconds",
             "Time to answer POST /records.",
@@ -30,6 +29,5 @@ class Metrics:
         for outcome, count in batch.outcomes.items():
             self._records.labels(outcome).inc(count)
         for rows in batch.accepted:
-            drift = rows.scores.drift
             self._alarms.labels(rows.site).inc(int((rows.scores.score > 1).sum()))
-            self._drifts.labels(rows.site).inc(0 if drift is None else int((drift == Drift.DRIFT).sum()))
+            self._drifts.labels(rows.site).inc(int(rows.scores.signals.sum()))
