@@ -1,12 +1,15 @@
 """Air quality: De Vito's sensor array from UCI, and tables of the six pollutants that China reports."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from anomaly_core.datasets.contract import Case, Caveat, Download, Publisher, excerpt_if
+import numpy as np
+
+from anomaly_core.datasets.contract import Case, Caveat, Download, Publisher, excerpt_if, in_order
 from anomaly_core.datasets.folder import File, Folder
-from anomaly_core.datasets.shaping import require_columns
+from anomaly_core.datasets.shaping import in_row_order, require_columns
 from anomaly_core.reading import ReadOptions
+from anomaly_core.series import Series
 
 PUBLISHER = Publisher(
     credit="S. De Vito, ENEA; China's Ministry of Ecology and Environment",
@@ -23,6 +26,13 @@ UCI_CHANNELS = (
 )
 UCI_ROWS = 9357
 POLLUTANTS = ("PM2.5", "PM10", "SO2", "NO2", "CO", "O3")
+
+# Li et al. (2022), Tables 1, 2 and 5. The weather has no limit.
+CITY_LIMITS = {"PM2.5": 75, "PM10": 150, "SO2": 150, "NO2": 80, "CO": 4, "O3": 160}
+UCI_LIMITS = {"CO(GT)": 4, "NOx(GT)": 100, "NO2(GT)": 80, "T": np.inf, "RH": np.inf, "AH": np.inf}
+LIMITS_WINDOW = 5
+BREACHES_ALLOWED = 2  # their threshold_2
+SHORT_CITY_ROWS = 1000
 
 
 def load(folder: Folder) -> Iterator[Case]:
@@ -51,3 +61,41 @@ def _cities(folder: Folder, file: File, names: dict[str, str]) -> Iterator[Case]
         name = file.stem if site == "none" else series.site
         # The ministry offers no files: every such table was collected by a third party.
         yield Case(replace(pollutants, site=name, channels=POLLUTANTS), caveats=(Caveat.DERIVED,))
+
+
+def labelled_by_limits(cases: Sequence[Case], train_share: float) -> list[Case]:
+    """The task of Li et al.: a row is anomalous if the window that it ends has too many readings over their limits.
+
+    Cities with too few rows to learn from alone become the one case `cities`.
+    """
+    short = [case for case in cases if case.series.channels == POLLUTANTS and len(case.series) < SHORT_CITY_ROWS]
+    tasks = [case for case in cases if case not in short] + ([_pooled(short, train_share)] if short else [])
+    return [
+        replace(
+            case,
+            series=_over_limits(case.series, CITY_LIMITS if case.series.channels == POLLUTANTS else UCI_LIMITS),
+            caveats=in_order([*case.caveats, Caveat.STATE_LABELS]),
+        )
+        for case in tasks
+    ]
+
+
+def _over_limits(series: Series, limits: Mapping[str, float]) -> Series:
+    series = series.with_channels(list(limits))
+    breaches = (series.values > list(limits.values())).sum(axis=1)
+    in_window = np.convolve(breaches, np.ones(LIMITS_WINDOW, int))[: len(series)]
+    return replace(series, labels=in_window > BREACHES_ALLOWED)
+
+
+def _pooled(cities: Sequence[Case], train_share: float) -> Case:
+    """Every city's rows before one moment, then every city's later rows. Empty rows keep each window to one city."""
+    times = np.sort(np.concatenate([city.series.timestamps.to_numpy() for city in cities]))
+    moment, gap = times[int(train_share * len(times))], np.full((LIMITS_WINDOW - 1, len(POLLUTANTS)), np.nan)
+    sides: tuple[list, list] = [], []
+    for city in cities:
+        cut = np.searchsorted(city.series.timestamps.to_numpy(), moment)
+        for side, rows in zip(sides, np.split(city.series.values, [cut]), strict=True):
+            side += [rows, gap]
+    earlier, later = map(np.vstack, sides)
+    series = in_row_order("cities", POLLUTANTS, np.vstack([earlier, later]), None)
+    return Case(series, len(earlier), caveats=in_order(caveat for city in cities for caveat in city.caveats))

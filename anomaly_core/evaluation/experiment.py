@@ -47,27 +47,36 @@ class Experiment:
     parameters: Mapping[str, Any] = field(default_factory=dict)
     ablations: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
 
-    def run(self, split: Split, seed: int) -> Outcome:
-        """Raises `InputError` if the method does not apply."""
+    def run(self, split: Split, seed: int, **prepared: Any) -> Outcome:
+        """Raises `InputError` if the method does not apply.
+
+        `prepared` are keywords that hold what an earlier step made of these very training rows.
+        """
         if not protocol_for(self.protocol, self.method).sees_test_rows:
             split = replace(split, series=_without_test_labels(split))
         if self.method not in _warmed_up:
             _warmed_up.add(self.method)
             self._warm_up(split)
-        return self._run(split, seed)
+        return self._run(split, seed, prepared)
 
-    def _run(self, split: Split, seed: int) -> Outcome:
-        detector, protocol = detector_class(self.method), protocol_for(self.protocol, self.method)
+    def fixed_keywords(self, split: Split, seed: int) -> dict[str, Any]:
+        """The detector's keywords that are not left to tuning."""
+        detector = detector_class(self.method)
         hints = detector if issubclass(detector, Tunable) else Tunable
         accepted = set(detector().parameters())
-        fixed = {
+        return {
             "causal": self.causal,
             **hints.profile_sizes.get(self.profile.name, {}),
-            **protocol.parameters(self.dataset, accepted),
+            **protocol_for(self.protocol, self.method).parameters(self.dataset, accepted),
             **self.parameters,
             **({"window": 1} if "window" in accepted and not split.ordered else {}),
             "seed": seed,
         }
+
+    def _run(self, split: Split, seed: int, prepared: dict[str, Any]) -> Outcome:
+        detector, protocol = detector_class(self.method), protocol_for(self.protocol, self.method)
+        hints = detector if issubclass(detector, Tunable) else Tunable
+        fixed = self.fixed_keywords(split, seed)
 
         def shown(train: Series) -> Series:
             if detector.supervised:
@@ -92,7 +101,7 @@ class Experiment:
 
         with memory_watched(costs):
             with timed(costs, "fit_seconds"):
-                model = fitted({})
+                model = fitted(prepared)
             with timed(costs, "score_seconds"):
                 # The test rows are scored alone, so that no window crosses the split.
                 scored = model.score(test)
@@ -117,7 +126,7 @@ class Experiment:
         rows = min(WARM_UP_ROWS, split.train_rows)
         small = Split(split.series[split.train_rows - rows : split.train_rows + rows], rows, ordered=split.ordered)
         with suppress(Exception):  # a real fault comes up again in the real run
-            replace(self, profile=PROFILES["quick"], parameters={}, ablations={})._run(small, 0)
+            replace(self, profile=PROFILES["quick"], parameters={}, ablations={})._run(small, 0, {})
 
 
 def _without_test_labels(split: Split) -> Series:

@@ -10,7 +10,7 @@ import numpy as np
 from anomaly_core.datasets.contract import Case, Caveat, in_order
 from anomaly_core.errors import InputError
 from anomaly_core.evaluation.profiles import Profile
-from anomaly_core.evaluation.variants import ORIGINAL, inject_variant
+from anomaly_core.evaluation.variants import LIMITS, ORIGINAL, UNINJECTED, inject_variant
 from anomaly_core.injection.placement import Fault, known_faults
 from anomaly_core.series import Flags, Series
 
@@ -53,7 +53,11 @@ def select(cases: Sequence[Case], variant: str, profile: Profile) -> Selection:
         cases = [case for case in cases if case.series.labels is not None]
         if not cases:
             raise InputError("The data has no labels. Use a variant with injected faults, such as field.")
-    most_cases = profile.cases if variant == ORIGINAL else min(profile.cases, profile.injected_cases)
+    elif variant == LIMITS:
+        from anomaly_core.datasets.air_quality import labelled_by_limits
+
+        cases = labelled_by_limits(cases, TRAIN_SHARE)
+    most_cases = profile.cases if variant in UNINJECTED else min(profile.cases, profile.injected_cases)
     splits: list[Split] = []
     taken: list[Case] = []
     for case in cases:
@@ -76,7 +80,7 @@ def select(cases: Sequence[Case], variant: str, profile: Profile) -> Selection:
 
 def with_variant(splits: Sequence[Split], variant: str, seed: int) -> list[tuple[Split, list[Fault]]]:
     injected = inject_variant(variant, [split.series for split in splits], [s.train_rows for s in splits], seed)
-    if variant != ORIGINAL and not any(faults for _, faults in injected):
+    if variant not in UNINJECTED and not any(faults for _, faults in injected):
         raise InputError("No fault of this kind fits into the test rows: they are too few, flat or missing.")
     return [(replace(split, series=series), faults) for split, (series, faults) in zip(splits, injected, strict=True)]
 

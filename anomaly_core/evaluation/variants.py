@@ -1,4 +1,4 @@
-"""The variants of a data set: as published, or with one family of faults injected into its test rows."""
+"""The variants of a data set: as published, labelled by a rule, or with one family of faults in its test rows."""
 
 from __future__ import annotations
 
@@ -10,9 +10,10 @@ if TYPE_CHECKING:
     from anomaly_core.injection.placement import Injected
     from anomaly_core.series import Series
 
-ORIGINAL = "original"
+ORIGINAL, LIMITS = UNINJECTED = ("original", "limits")
 VARIANTS = {
     ORIGINAL: "the data set's own labels",
+    LIMITS: "air quality, labelled by whether pollutants pass their legal limits",
     "field": "spikes, dips, stuck readings, under-reading, level shifts, drift, noise, clock shifts and broken "
     "correlations",
     "global": "single readings outside the channel's range",
@@ -35,7 +36,7 @@ def inject_variant(variant: str, sites: Sequence[Series], start_rows: Sequence[i
     from anomaly_core.injection.noise_patterns import inject_cross_site_noise
     from anomaly_core.injection.placement import known_faults
 
-    if variant == ORIGINAL:
+    if variant in UNINJECTED:
         return [(series, []) for series in sites]
     # Faults would keep clear of labelled rows, and so carry the test labels into the readings.
     blind = [series.without_labels() for series in sites]

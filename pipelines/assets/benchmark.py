@@ -1,4 +1,4 @@
-"""raw/<data set> -> injected_variants -> models/<method> -> evaluations -> leaderboard."""
+"""raw/<data set> -> injected_variants -> correlation_graphs -> models/<method> -> evaluations -> leaderboard."""
 
 from statistics import mean
 from typing import Any
@@ -12,7 +12,14 @@ from anomaly_core.evaluation.profiles import check_profile
 from anomaly_core.evaluation.protocols import STRICT
 from pipelines.assets.metadata import table_metadata
 from pipelines.assets.raw import raw_assets, raw_key
-from pipelines.benchmark.partitions import ITSA_DATASETS, PROFILE_TAG, PROTOCOL_TAG, Partition, partition_keys
+from pipelines.benchmark.partitions import (
+    GRAPH_METHOD,
+    ITSA_DATASETS,
+    PROFILE_TAG,
+    PROTOCOL_TAG,
+    Partition,
+    partition_keys,
+)
 from pipelines.benchmark.records import Record
 from pipelines.resources.home import HomeResource
 from pipelines.tracking import Tracker
@@ -69,11 +76,27 @@ def injected_variants(context: dg.AssetExecutionContext, home: HomeResource) -> 
     return _result(context, record, metadata)
 
 
+@dg.asset(
+    deps=[injected_variants],
+    partitions_def=dataset_variants,
+    group_name=GROUP,
+    kinds={"parquet"},
+    metadata=table_metadata("correlation_graphs"),
+)
+def correlation_graphs(context: dg.AssetExecutionContext, home: HomeResource) -> dg.MaterializeResult:
+    """What `corr_gin` trains on: a row per graph, with its nodes in `graph_nodes` and its edges in `graph_edges`."""
+    from pipelines.benchmark.graphs import EDGES, GRAPHS, NODES, prepare_graphs
+
+    record = prepare_graphs(_partition(context, home))
+    tables = {"dagster/row_count": GRAPHS, "nodes": NODES, "edges": EDGES}
+    return _result(context, record, {name: record.rows.get(table) for name, table in tables.items()})
+
+
 def _model_asset(method: str) -> dg.AssetsDefinition:
     @dg.asset(
         key=model_key(method),
         description=f"`{method}` fitted on each series and seed: an MLflow run per seed, and a score per test row.",
-        deps=[injected_variants],
+        deps=[correlation_graphs if method == GRAPH_METHOD else injected_variants],
         partitions_def=dataset_variants,
         group_name=GROUP,
         kinds={"mlflow"},
@@ -160,12 +183,12 @@ def leaderboard(home: HomeResource) -> dg.MaterializeResult:
     )
 
 
-benchmark_assets = [injected_variants, *model_assets, evaluations, itsa_evaluations, leaderboard]
+benchmark_assets = [injected_variants, correlation_graphs, *model_assets, evaluations, itsa_evaluations, leaderboard]
 
 load_datasets = dg.define_asset_job("load_datasets", raw_assets, description="Read the data sets into the lake.")
 evaluate_methods = dg.define_asset_job(
     "evaluate_methods",
-    [injected_variants, *model_assets, evaluations],
+    [injected_variants, correlation_graphs, *model_assets, evaluations],
     description="Fit and judge the methods on one variant of one data set.",
 )
 evaluate_itsa = dg.define_asset_job("evaluate_itsa", [itsa_evaluations], description="Judge ITSA across sites.")

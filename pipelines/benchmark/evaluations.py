@@ -14,10 +14,12 @@ from anomaly_core.evaluation.papers import protocol_for
 from anomaly_core.evaluation.protocols import ORACLE, STRICT, Protocol
 from anomaly_core.evaluation.splits import Split
 from anomaly_core.files import digest, remove
+from pipelines.benchmark.experiments import splits_for
+from pipelines.benchmark.graphs import drop_graphs_of_other_versions
 from pipelines.benchmark.models import fit_method, scores_file, stored_record
 from pipelines.benchmark.partitions import Partition
 from pipelines.benchmark.records import FiguresRecord, MethodRecord, VariantRecord
-from pipelines.benchmark.variants import prepare_variant, read_splits
+from pipelines.benchmark.variants import prepare_variant
 from pipelines.lake import Record, read_records, read_table, write_records
 from pipelines.tracking import Tracker
 
@@ -48,8 +50,7 @@ def evaluate(partition: Partition, tracker: Tracker, dagster_run_id: str) -> dic
             if variant.data_version:
                 _drop_other_versions(partition, variant.data_version)
             for table, rows in tables.items():
-                name = f"{partition.variant}-{partition.profile}-{partition.protocol}.parquet"
-                write_records(_table_folder(partition, table) / name, rows)
+                write_records(_table_folder(partition, table) / f"{partition.stem}.parquet", rows)
         return tables
 
 
@@ -77,7 +78,8 @@ def _figures(
         figures: dict[str, list[Figures]] = defaultdict(list)
         ablated: dict[str, list[Figures]] = defaultdict(list)
         scored = read_table(scores_file(partition, method, seed)).groupby("case")
-        for split, case, (_, rows) in zip(read_splits(partition, variant, seed), fitted.cases, scored, strict=True):
+        splits = splits_for(partition, variant, method, seed)
+        for split, case, (_, rows) in zip(splits, fitted.cases, scored, strict=True):
             scores, labels = rows["score"].to_numpy(), split.test.labels
             assert labels is not None
             labels, alarms = protocol.verdict(labels, scores, rows["alarm"].to_numpy(), ordered=split.ordered)
@@ -130,6 +132,7 @@ def _figure_rows(variant: VariantRecord, record: MethodRecord, figures: FiguresR
 
 def _drop_other_versions(partition: Partition, data_version: str) -> None:
     """Figures from a data set's earlier files, such as a user's previous one, must not stand beside the new ones."""
+    drop_graphs_of_other_versions(partition, data_version)
     for runs in _table_folder(partition, RUNS).glob("*.parquet"):
         if read_records(runs)[0]["data_version"] != data_version:
             for table in reversed(TABLES):

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 from anomaly_core.progress import tracked
-from pipelines.benchmark.partitions import PROFILE_TAG, PROTOCOL_TAG, Partition
+from pipelines.benchmark.partitions import GRAPH_METHOD, PROFILE_TAG, PROTOCOL_TAG, Partition
 
 
 def run_benchmark(partitions: Sequence[Partition], methods: Sequence[str], say: Callable[[str], None]) -> None:
@@ -23,6 +23,8 @@ def run_benchmark(partitions: Sequence[Partition], methods: Sequence[str], say: 
             for job in (assets.load_datasets, assets.evaluate_methods, assets.publish_leaderboard)
         )
         selection = [assets.injected_variants.key, *map(assets.model_key, methods), assets.evaluations.key]
+        if GRAPH_METHOD in methods:
+            selection.append(assets.correlation_graphs.key)
         loaded = set()
         for number, partition in enumerate(tracked(partitions, "Benchmark"), start=1):
             say(f"[{number}/{len(partitions)}] {partition.key}")

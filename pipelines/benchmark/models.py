@@ -6,16 +6,13 @@ from pathlib import Path
 
 import pandas as pd
 
-from anomaly_core.detectors.registry import METHODS
-from anomaly_core.errors import InputError
-from anomaly_core.evaluation.experiment import Experiment, Outcome
-from anomaly_core.evaluation.fingerprint import code_version
-from anomaly_core.evaluation.papers import ablations_for
-from anomaly_core.evaluation.profiles import PROFILES
+from anomaly_core.evaluation.experiment import Outcome
 from anomaly_core.files import digest, remove, safe_name
-from pipelines.benchmark.partitions import Partition
+from pipelines.benchmark.experiments import experiment_for, inputs_of, noting_trouble, splits_for
+from pipelines.benchmark.graphs import prepare_graphs, read_lessons
+from pipelines.benchmark.partitions import GRAPH_METHOD, Partition
 from pipelines.benchmark.records import FittedCase, FittedSeed, MethodRecord, VariantRecord
-from pipelines.benchmark.variants import prepare_variant, read_splits
+from pipelines.benchmark.variants import prepare_variant
 from pipelines.lake import write_table
 from pipelines.tracking import Tracker
 
@@ -63,44 +60,27 @@ def scores_file(partition: Partition, method: str, seed: int) -> Path:
     return partition.method_folder(method) / f"scores-{seed}.parquet"
 
 
-def _experiment(partition: Partition, method: str) -> Experiment:
-    settings = partition.home.settings.benchmark
-    return Experiment(
-        method,
-        PROFILES[partition.profile],
-        partition.dataset,
-        partition.protocol,
-        settings.causal,
-        settings.budget,
-        settings.parameters.get(method, {}),
-        ablations_for(method, partition.dataset, partition.variant),
-    )
-
-
 def _fingerprint(partition: Partition, variant: VariantRecord, method: str, tracker: Tracker) -> str:
-    code = code_version(METHODS[method].partition(":")[0], Experiment.__module__)
-    inputs = variant.data_version, variant.content, vars(_experiment(partition, method))
-    return digest(*inputs, METHODS[method], code, tracker.address)
+    return digest(*inputs_of(partition, variant, method), tracker.address)
 
 
 def _fit(
     partition: Partition, variant: VariantRecord, method: str, models: Path, record: MethodRecord
 ) -> list[list[FittedCase]]:
     """Each seed's cases; or none, with the reason put in `record`. A mean over the easy cases alone would flatter."""
-    experiment, fitted = _experiment(partition, method), []
+    experiment, fitted = experiment_for(partition, method), []
+    if method == GRAPH_METHOD and (graphs := prepare_graphs(partition)).status != "done":
+        record.status, record.reason = graphs.status, graphs.reason
+        return []
     for seed in range(experiment.profile.seeds):
         scores, cases = [], []
-        for number, split in enumerate(read_splits(partition, variant, seed)):
-            try:
-                outcome = experiment.run(split, seed)
+        for number, split in enumerate(splits_for(partition, variant, method, seed)):
+            series = split.series
+            prepared = {"lessons": read_lessons(partition, number, series.channels)} if method == GRAPH_METHOD else {}
+            with noting_trouble(record, series.site):
+                outcome = experiment.run(split, seed, **prepared)
                 outcome.model.save(models / f"{seed}-{number}")
-            except OSError:
-                raise  # a full disk is no fault of the method
-            except InputError as error:
-                record.status, record.reason = "does not apply", str(error)
-                return []
-            except Exception as error:
-                record.status, record.reason = "failed", f"{type(error).__name__} on {split.series.site}: {error}"
+            if record.status != "done":
                 return []
             columns = {"case": number, "score": outcome.scores, "alarm": outcome.alarms}
             for name, (ablated_scores, alarms) in outcome.ablated.items():

@@ -6,21 +6,25 @@ from pathlib import Path
 from anomaly_core.datasets.registry import DATASETS, OWN
 from anomaly_core.evaluation.profiles import check_profile
 from anomaly_core.evaluation.protocols import STRICT, check_protocol
-from anomaly_core.evaluation.variants import ORIGINAL, VARIANTS
+from anomaly_core.evaluation.variants import LIMITS, ORIGINAL, UNINJECTED, VARIANTS
 from pipelines.home import Home
 
 SIMULATED = "simulated"
 # Where `itsa` is also judged as a whole, across sites.
 ITSA_DATASETS, ITSA_VARIANT = ("casas", "opsd", "entsoe"), "cross_site_noise"
+GRAPH_METHOD = "corr_gin"  # the one that trains from `correlation_graphs`
 PROFILE_TAG = "plantwatch/profile"
 PROTOCOL_TAG = "plantwatch/protocol"
 
 
 def variants_of(dataset: str) -> list[str]:
     """A public set is judged on its own labels if it has any, and on injected faults if not."""
+    injected = [variant for variant in VARIANTS if variant not in UNINJECTED]
     if dataset in (SIMULATED, OWN):
-        return list(VARIANTS)
-    return [variant for variant in VARIANTS if (variant == ORIGINAL) == DATASETS[dataset].labelled]
+        return [ORIGINAL, *injected]
+    if DATASETS[dataset].labelled:
+        return [ORIGINAL]
+    return [LIMITS, *injected] if dataset == "air_quality" else injected
 
 
 def partition_keys() -> list[str]:
@@ -52,6 +56,11 @@ class Partition:
     @property
     def folder(self) -> Path:
         return self.home.lake / "benchmark" / self.dataset / self.variant / self.profile
+
+    @property
+    def stem(self) -> str:
+        """Its name in a table's folder for the data set."""
+        return f"{self.variant}-{self.profile}-{self.protocol}"
 
     @property
     def judges_itsa(self) -> bool:

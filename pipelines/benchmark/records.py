@@ -48,6 +48,13 @@ class VariantRecord(Record):
     faults: int = 0
 
 
+class GraphsRecord(Record):
+    filename = "graphs.json"
+
+    data_version: str | None = None
+    rows: dict[str, int] = {}  # by table
+
+
 class FittedCase(BaseModel):
     parameters: dict[str, Any]
     threshold: float

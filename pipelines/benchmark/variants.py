@@ -8,7 +8,7 @@ from anomaly_core.errors import InputError
 from anomaly_core.evaluation.fingerprint import code_version
 from anomaly_core.evaluation.profiles import PROFILES
 from anomaly_core.evaluation.splits import Split, select, with_variant
-from anomaly_core.evaluation.variants import ORIGINAL
+from anomaly_core.evaluation.variants import UNINJECTED
 from anomaly_core.files import digest, remove, sha256_of
 from pipelines import raw_store
 from pipelines.benchmark.partitions import Partition
@@ -79,11 +79,11 @@ def _store(partition: Partition, record: VariantRecord) -> None:
 
 
 def _stored_seeds(partition: Partition) -> range:
-    return range(1 if partition.variant == ORIGINAL else PROFILES[partition.profile].seeds)
+    return range(1 if partition.variant in UNINJECTED else PROFILES[partition.profile].seeds)
 
 
 def _file(partition: Partition, seed: int, number: int) -> Path:
-    return partition.folder / "series" / f"seed-{0 if partition.variant == ORIGINAL else seed}-{number:04}.parquet"
+    return partition.folder / "series" / f"seed-{0 if partition.variant in UNINJECTED else seed}-{number:04}.parquet"
 
 
 def _files(partition: Partition, record: VariantRecord) -> list[Path]:

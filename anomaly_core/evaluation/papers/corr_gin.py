@@ -1,7 +1,34 @@
-"""Li et al. (2022): the paper's protocol and ablations."""
+"""Li et al. (2022): the paper's protocol and baselines, and ablations of what we added."""
+
+from typing import Any
 
 from anomaly_core.evaluation.ablations import Ablations
 from anomaly_core.evaluation.protocols import Protocol
 
-PROTOCOL = Protocol()
-ABLATIONS: dict[str, Ablations] = {}
+
+class SideBySide(Protocol):
+    """Table 5's settings: training windows do not overlap, and a node holds only its readings.
+
+    The paper names no split, so ours by time stays. It repeats one data set's rows 501 times, which we never do.
+    """
+
+    def parameters(self, dataset: str, accepted: set[str]) -> dict[str, Any]:
+        return {"window": 5, "step": 5, "tolerance": 0.25, "regression": False}
+
+
+PROTOCOL = SideBySide()
+
+BASELINES: Ablations = {
+    name: {"baseline": name} for name in ("logistic regression", "decision tree", "naive bayes", "qda", "svm", "cnn")
+}
+_NO_EDGES: Ablations = {"no edges": {"edges": False}}
+_NO_REGRESSION: Ablations = {"no regression": {"regression": False}}
+
+# Each costs a training, so they run only where the documentation reports them, and on a user's own labels.
+ABLATIONS: dict[str, Ablations] = {
+    "air_quality/limits": BASELINES | _NO_EDGES,
+    "air_quality/offsets": BASELINES | _NO_EDGES | _NO_REGRESSION,
+    "batadal/original": BASELINES | _NO_EDGES | _NO_REGRESSION,
+    "skab/original": BASELINES,
+    "own/original": BASELINES,
+}

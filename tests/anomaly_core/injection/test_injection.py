@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from anomaly_core.errors import InputError
-from anomaly_core.evaluation.variants import ORIGINAL, VARIANTS, inject_variant
+from anomaly_core.evaluation.variants import UNINJECTED, VARIANTS, inject_variant
 from anomaly_core.injection import FAULT_KINDS, apply_fault, inject_field_faults
 from anomaly_core.injection.concept_drift import DRIFT_KINDS, apply_concept_drift
 from anomaly_core.injection.field import FIELD_KINDS
@@ -17,7 +17,7 @@ from anomaly_core.injection.outliers import inject_outliers
 from anomaly_core.series import Series
 
 START = 500
-INJECTED = [variant for variant in VARIANTS if variant != ORIGINAL]
+INJECTED = [variant for variant in VARIANTS if variant not in UNINJECTED]
 SPAN = slice(100, 124)
 
 
