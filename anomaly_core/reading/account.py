@@ -19,7 +19,7 @@ class Account:
         self.notes.append(sentence)
 
     def warn(self, sentence: str) -> None:
-        """Record that data was dropped or changed."""
+        """Record that data was dropped or changed, or that an option found nothing to act on."""
         self.notes.append(sentence)
         self.warnings.append(sentence)
 

@@ -28,7 +28,7 @@ def read_counters(sites: list[Series], told: tuple[str, ...], account: Account) 
     channels = list(dict.fromkeys(channel for series in sites for channel in series.channels))
     found = {wanted: find_name(wanted, channels) for wanted in told if wanted.lower() != AUTO}
     if absent := [wanted for wanted, name in found.items() if name is None]:
-        account.note(f"--counters names {listed(absent)}, which the table does not have.")
+        account.warn(f"--counters names {listed(absent)}, which the table does not have.")
     rises = _rises_of_monotonic_channels(sites)
     likely = [name for name, count in rises.items() if count >= _FEWEST_RISES]
     counters = [
@@ -52,7 +52,7 @@ def read_counters(sites: list[Series], told: tuple[str, ...], account: Account) 
     return [series for series, _ in converted]
 
 
-def _is_reset(readings: Floats) -> Flags:
+def is_reset(readings: Floats) -> Flags:
     """For each step, whether the counter started again. A small fall is no reset but a fault, and is kept."""
     return (readings[1:] < readings[:-1]) & (readings[1:] <= readings[:-1] / 2)
 
@@ -63,7 +63,7 @@ def _rises_of_monotonic_channels(sites: list[Series]) -> dict[str, int]:
     for series in sites[:100]:
         for name, values in zip(series.channels, series.values[:_ROWS_JUDGED].T, strict=True):
             readings = values[~np.isnan(values)]
-            falls, resets = readings[1:] < readings[:-1], _is_reset(readings)
+            falls, resets = readings[1:] < readings[:-1], is_reset(readings)
             tally = [(readings[1:] > readings[:-1]).sum(), resets.sum(), (falls & ~resets).sum(), (readings < 0).sum()]
             counts[name] = counts.get(name, 0) + np.array(tally)
     return {
@@ -89,8 +89,11 @@ def as_rises(series: Series, counters: list[str]) -> tuple[Series, int]:
             pd.Series(elapsed).rolling(9, center=True, min_periods=1).quantile(0.5, interpolation="lower").to_numpy()
         )
         rises = np.diff(readings) * np.where(elapsed > 1.5 * usual, usual / elapsed, 1)
-        is_reset = _is_reset(readings)
+        restarts = is_reset(readings)
         values[:, position] = np.nan
-        values[rows[1:], position] = np.where(is_reset, np.nan, rises)
-        resets += int(is_reset.sum())
+        values[rows[1:], position] = np.where(restarts, np.nan, rises)
+        resets += int(restarts.sum())
     return replace(series, values=values), resets
+
+
+_is_reset = is_reset

@@ -81,6 +81,11 @@ def _evidence(
     yield [order for order, read in candidates.items() if named & set(read.astype(str))], "the file's name has that day"
     yield [order for order, read in candidates.items() if _is_sorted(read)], "only so are the rows in order"
     example = next(text for text in days.texts if text)
+    # 24/03/13, 24/03/14 and so on are likelier days of 2024 than one day in each year, unless it opens or ends a month.
+    year_last = [read for order, read in candidates.items() if order != "ymd"]
+    is_yearly = any(_is_first_of_months(read) or _is_first_of_months(read + 1) for read in year_last)
+    if "ymd" in candidates and _is_daily(candidates["ymd"]) and not is_yearly and "." not in example:
+        yield ["ymd"], "only so do the days follow each other"
     if "-" not in example:
         yield ["dmy", "mdy"], "the year is usually last"
     if "." in example:

@@ -82,9 +82,9 @@ def distinct_names(written: Sequence[str], account: Account) -> tuple[list[str],
     """A distinct name for each column, and which of them are made up."""
     names: dict[str, None] = {}
     unnamed = set()
-    trimmed = [re.sub(r" *[\r\n]\s*", " ", _plain_text(name)) for name in written]
-    reserved = set(trimmed)
-    for position, given in enumerate(trimmed, start=1):
+    plain = [re.sub(r" *[\r\n]\s*", " ", _plain_text(name)) for name in written]
+    reserved = set(plain)
+    for position, given in enumerate(plain, start=1):
         blank = _PLACEHOLDER.fullmatch(given)
         name = stem = f"column_{position}" if blank else given
         copy = 1
@@ -119,7 +119,7 @@ def encode(column: Column) -> tuple[NDArray[np.int32], list[str]]:
     """Each row's place among the column's distinct texts, and those texts, trimmed and in order of appearance."""
     encoded = pc.dictionary_encode(column, null_encoding="encode").combine_chunks()
     places: dict[str, int] = {}
-    merged = [places.setdefault(_key_text(value), len(places)) for value in encoded.dictionary.to_pylist()]
+    merged = [places.setdefault(key_text(value), len(places)) for value in encoded.dictionary.to_pylist()]
     codes = encoded.indices.to_numpy()
     return codes if len(places) == len(merged) else np.array(merged, np.int32)[codes], list(places)
 
@@ -130,7 +130,7 @@ def _plain_text(text: str) -> str:
     return text if text.isascii() else unicodedata.normalize("NFC", text).replace("\N{NO-BREAK SPACE}", " ")
 
 
-def _key_text(value: object) -> str:
+def key_text(value: object) -> str:
     text = _plain_text(value) if isinstance(value, str) else cell_text(value)
     return text[2:-1] if text.startswith('="') and text.endswith('"') else text  # how exports keep 007 from Excel
 
@@ -138,7 +138,7 @@ def _key_text(value: object) -> str:
 def sample_of(column: Column, size: int = 200) -> list[str]:
     """Cells from the start of a column and from all along it, as text, without the empty ones."""
     rows = np.union1d(np.arange(min(size, len(column)) // 2), np.linspace(0, len(column) - 1, size // 2).astype(int))
-    texts = (_key_text(column[int(row)].as_py()) for row in rows if len(column))
+    texts = (key_text(column[int(row)].as_py()) for row in rows if len(column))
     return [text for text in texts if text]
 
 
@@ -168,3 +168,6 @@ def column_of(cells: Sequence[object]) -> Column:
             pass
     texts = [cell_text(cell).encode(errors="replace") for cell in cells]
     return pa.chunked_array([pa.array(texts, pa.string())])
+
+
+_key_text = key_text

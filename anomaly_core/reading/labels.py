@@ -43,6 +43,12 @@ def _whole_number(text: str) -> int | None:
     return int(match[1]) if match else None
 
 
+def _means_normal(text: str) -> bool:
+    """Whether a class is `normal` or the like, or denies a fault: `No Failure`, `non-anomalous`."""
+    key = key_of(text)
+    return key in NORMAL_WORDS or any(key.removeprefix(no) in FAULT_WORDS - {key} for no in ("no", "non", "not"))
+
+
 def _is_label(name: str, grid: Grid) -> bool:
     key, column = key_of(name), grid.columns[name]
     if name == grid.label:
@@ -53,7 +59,7 @@ def _is_label(name: str, grid: Grid) -> bool:
         return False
     texts = [text for text in encode(column)[1] if text.lower() not in MISSING_MARKS]
     numbers = {_whole_number(text) for text in texts}
-    has_known_word = any(key_of(text) in NORMAL_WORDS | FAULT_WORDS for text in texts[:_MOST_CLASSES])
+    has_known_word = any(_means_normal(text) or key_of(text) in FAULT_WORDS for text in texts[:_MOST_CLASSES])
     if key in LOOSE_LABEL_NAMES:
         return has_known_word or (bool(numbers) and numbers <= {0, 1})
     # A "temperature anomaly" has fractions, and a "label" may be a sensor's name.
@@ -69,23 +75,23 @@ def _read(name: str, grid: Grid, account: Account) -> Flags:
     rows = np.bincount(codes, minlength=len(texts))
     numbers = [_whole_number(text) for text in texts]
     classes = {number for number in numbers if number is not None}
-    is_numbered = bool(classes) and not any(key_of(text) in NORMAL_WORDS for text in texts)
+    is_numbered = bool(classes) and not any(map(_means_normal, texts))
     # -1 and 1 are used both ways round.
     rarer = min((-1, 1), key=lambda sign: rows[np.equal(numbers, sign)].sum()) if classes == {-1, 1} else None  # type: ignore[arg-type]
 
     def verdict(text: str, number: int | None) -> bool | None:
         if number is not None:
             return number == rarer if rarer else None if number < 0 else number > 0
-        if key_of(text) in NORMAL_WORDS:
+        if _means_normal(text):
             return False
         return None if text.lower() in MISSING_MARKS or (is_numbered and key_of(text) not in FAULT_WORDS) else True
 
     verdicts = [verdict(text, number) for text, number in zip(texts, numbers, strict=True)]
     faults = [text for text, fault in zip(texts, verdicts, strict=True) if fault]
-    if len(faults) == len(texts) > 1 and not classes and not any(key_of(text) in FAULT_WORDS for text in texts):
+    if len(faults) == len(texts) > 1 and not classes and not all(key_of(text) in FAULT_WORDS for text in texts):
         raise account.refusal(
             f"none of {listed(texts)} in {quoted(name)} is known to mean normal. Write normal rows as 0, 'normal' "
-            "or empty, or give another column with --label."
+            "or empty, or give another column with --label, or --label none."
         )
     flags = np.array([bool(fault) for fault in verdicts])[codes]
     meaning = f", written {listed(faults, 4)}" if faults else ""
@@ -93,5 +99,5 @@ def _read(name: str, grid: Grid, account: Account) -> Flags:
         f"{quoted(name)} is the label: it marks {counted(int(flags.sum()), 'row')} as faults{meaning} (--label)."
     )
     if unknown := int(rows[[fault is None for fault in verdicts]].sum()):
-        account.note(f"{counted(unknown, 'row')} without a label in {quoted(name)} count as normal.")
+        account.note(f"Took {counted(unknown, 'row')} without a label in {quoted(name)} as normal.")
     return flags

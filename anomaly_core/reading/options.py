@@ -80,7 +80,8 @@ class ReadOptions:
                 ZoneInfo(self.timezone)
             except (KeyError, ValueError, OSError):
                 raise InputError(
-                    f"--timezone is {self.timezone!r}, which is not a known zone; give one such as Europe/Berlin."
+                    f"--timezone is {self.timezone!r}, which is not a known zone; give one such as Europe/Berlin, "
+                    "UTC, or Etc/GMT-1 for a fixed hour east of UTC."
                 ) from None
         if self.encoding is not None:
             try:

@@ -11,17 +11,16 @@ from pathlib import PurePath
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from anomaly_core.reading.account import NO_ROWS, Account, counted, listed, quoted
-from anomaly_core.reading.grid import Column, Grid, Integers, blank_cells, encode, find_name, flags, is_text, trimmed
-from anomaly_core.reading.header import Kind, kind_of
+from anomaly_core.reading.account import Account, counted, listed, quoted
+from anomaly_core.reading.grid import Column, Grid, Integers, blank_cells, encode, find_name, is_text, trimmed
 from anomaly_core.reading.labels import find_labels
 from anomaly_core.reading.numbers import NumberReader
 from anomaly_core.reading.options import ReadOptions
 from anomaly_core.reading.roles import Roles, find_roles
+from anomaly_core.reading.tidying import tidied
 from anomaly_core.reading.time_columns import find_times
-from anomaly_core.reading.vocabulary import NO_SENSOR_NAMES, SUMMARY_WORDS, is_time_name, key_of
+from anomaly_core.reading.vocabulary import NO_SENSOR_NAMES, is_time_name, key_of
 from anomaly_core.reading.zones import RowFacts, localise
 from anomaly_core.series import Flags, Floats
 
@@ -63,7 +62,7 @@ class Table:
 
 
 def build_table(grid: Grid, options: ReadOptions, account: Account) -> Table:
-    grid, ignored_sensors = _without_ignored(_tidied(grid, account), options, account)
+    grid, ignored_sensors = _without_ignored(tidied(grid, account), options, account)
     when = find_times(grid, options, account)
     clocks = when.clocks
     if clocks is not None and (timeless := np.isnat(clocks.moments)).any():
@@ -117,67 +116,6 @@ def build_table(grid: Grid, options: ReadOptions, account: Account) -> Table:
     if unwanted.all():
         raise account.refusal("no row is left to read. Check --ignore and --timezone.")
     return _keeping(table, ~unwanted) if unwanted.any() else table
-
-
-def _tidied(grid: Grid, account: Account) -> Grid:
-    """The grid without the empty rows and columns, and the repeated headers, of a file made by hand or by joining."""
-    empty = [
-        name
-        for name in grid.unnamed
-        if blank_cells(grid.columns[name][:100]).all() and blank_cells(grid.columns[name]).all()
-    ]
-    if empty:
-        account.note(f"Skipped {counted(len(empty), 'empty column')} without a name.")
-        grid = grid.without(empty)
-    if not grid.columns or not len(grid):
-        raise account.refusal(NO_ROWS)
-    if grid.is_typed:
-        return grid
-    # Numbers are checked first: they are quicker, and leave few rows to look at in the other columns.
-    blank = np.arange(len(grid))
-    for column in sorted(grid.columns.values(), key=is_text):
-        if blank.size:
-            blank = blank[blank_cells(column if len(blank) == len(grid) else column.take(blank))]
-    keep = np.ones(len(grid), bool)
-    for rows, what in (
-        (blank, "empty row"),
-        (_repeated_headers(grid, account), "repeated header"),
-        (_summaries(grid), "footer row"),
-    ):
-        if rows.size:
-            account.warn(f"Dropped {counted(len(rows), what)} (first at {grid.place(rows[0])}).")
-            keep[rows] = False
-    if not keep.any():
-        raise account.refusal(NO_ROWS)
-    return grid if keep.all() else grid.keeping(keep)
-
-
-def _summaries(grid: Grid, most: int = 6) -> Integers:
-    """Totals, and lone remarks, at the foot of a first column that otherwise holds numbers or times."""
-    first = next(iter(grid.columns.values()))
-    start = max(0, len(grid) - most)
-    if not is_text(first) or kind_of(first[0].as_py() or "") not in (Kind.NUMBER, Kind.TIME):
-        return np.empty(0, np.int64)
-    cells = trimmed(first[start:]).to_pylist()
-    others = [blank_cells(column[start:]) for column in list(grid.columns.values())[1:]]
-    is_remark = np.all(others, axis=0) & [bool(others) and kind_of(cell) == Kind.TEXT for cell in cells]
-    return start + np.flatnonzero(is_remark | [key_of(cell) in SUMMARY_WORDS for cell in cells])
-
-
-def _repeated_headers(grid: Grid, account: Account) -> Integers:
-    names = [name for name in grid.columns if name not in grid.unnamed]
-    if not names or not all(is_text(grid.columns[name]) for name in names):
-        return np.empty(0, np.int64)
-    rows = np.flatnonzero(flags(pc.is_in(trimmed(grid.columns[names[0]]), pa.array(names))))
-    cells = list(zip(*(trimmed(grid.columns[name].take(rows)).to_pylist() for name in names), strict=True))
-    same = np.array([list(found) == names for found in cells], np.bool_)
-    # With its columns changed, all that follows would be read under the wrong names.
-    for row, found in zip(rows, cells, strict=True):
-        if list(found) != names and len(set(found) & set(names)) > max(1, len(names) / 2):
-            raise account.refusal(
-                "a second header names other columns than the first. Split the file there.", grid.place(row)
-            )
-    return rows[same]
 
 
 def _without_ignored(grid: Grid, options: ReadOptions, account: Account) -> tuple[Grid, list[str]]:
@@ -267,7 +205,7 @@ def _unwanted_rows(table: Table, ignored: list[str], account: Account) -> Flags:
     sensors = [] if table.sensors is None else list(table.sensors.categories)
     found = {wanted: find_name(wanted, sensors) for wanted in ignored}
     if absent := [wanted for wanted, name in found.items() if name is None]:
-        account.note(f"--ignore names {listed(absent)}, which the table does not have.")
+        account.warn(f"--ignore names {listed(absent)}, which the table does not have.")
     if table.sensors is not None:
         if names := [name for name in found.values() if name]:
             account.note(f"Ignored as told: {listed(names)}.")

@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from anomaly_core.reading import times
 from anomaly_core.reading.account import Account, listed, quoted
+from anomaly_core.reading.clock_numbers import clock_of_numbers
 from anomaly_core.reading.grid import Column, Grid, cell_text, encode, find_name, is_text, sample_of, trimmed
 from anomaly_core.reading.numbers import plain_decimal_mark
 from anomaly_core.reading.options import DATE_ORDERS, NONE, TIME_UNITS, ReadOptions
@@ -20,6 +22,7 @@ from anomaly_core.reading.vocabulary import (
     CLOCK_NAMES,
     LOOSE_TIME_NAMES,
     MISSING_MARKS,
+    NEXT_CALENDAR_PART,
     ZONE_NAMES,
     is_time_name,
     stem_of,
@@ -27,6 +30,7 @@ from anomaly_core.reading.vocabulary import (
 from anomaly_core.reading.zones import Clocks, zone_in
 
 _MEND = "Give its form with --time-format, another column with --time, or --time none to take the rows in order."
+_ROWS_JUDGED = 5_000
 
 
 @dataclass(frozen=True)
@@ -47,6 +51,7 @@ class _Search:
         spoken_for = (options.site, options.label, options.sensor, options.value)
         taken = {find_name(name, list(grid.columns)) for name in spoken_for if name}
         self.free = [name for name in grid.columns if name not in taken]
+        self._named_parts = _calendar_names(self.free)
 
     def run(self) -> TimeColumns:
         dated = [name for name in self.free if self._is_dated(name)]
@@ -58,6 +63,9 @@ class _Search:
         source = self._told(self.options.time) if self.options.time else self._guess(dated)
         if not source or (len(source) == 1 and self._is_stopwatch(source[0])):
             return self._without_clock(source)
+        has_pattern = "%" in (self.options.time_format or "")
+        if not has_pattern and is_text(self.grid.columns[source[-1]]) and self._may_lack_half_of_day(source[-1]):
+            source += [name for name in self.free if self._is_half_of_day(name)][:1]
         self.account.note(f"The time is in {' + '.join(map(quoted, source))} (--time).")
         clocks = self._read(source)
         if 2 * np.isnat(clocks.moments).sum() > len(self.grid):
@@ -66,7 +74,7 @@ class _Search:
             raise self.account.refusal(
                 f"{quoted(cell)} in {listed(source)} is not a time. {_MEND}", self.grid.place(row)
             )
-        others = [name for name in self.free if name not in source and (name in dated or self._calendar_part(name))]
+        others = [name for name in self.free if name not in source and (name in dated or self._restates(name, clocks))]
         zone = next((name for name in self.free if stem_of(name) in ZONE_NAMES and self._is_zone(name)), None)
         if zone and clocks.zone is None and not any(clocks.zone_names):
             codes, names = encode(self.grid.columns[zone])
@@ -120,12 +128,29 @@ class _Search:
         return self._mostly(name, is_clock)
 
     def _calendar_part(self, name: str) -> str | None:
-        part = next((part for part, names in CALENDAR_NAMES.items() if stem_of(name) in names), None)
+        part = self._named_parts.get(name)
         low, high = {"year": (1900, 2200), "month": (1, 12), "day": (1, 31), "hour": (0, 24)}.get(part or "", (0, 59))
         if part is None or name == "HR":  # heart rate, or relative humidity in French
             return None
         numbers = [int(cell) for cell in self.sample(name) if cell.isdecimal()]
         return part if self._mostly(name, str.isdecimal) and low <= min(numbers) <= max(numbers) <= high else None
+
+    def _restates(self, name: str, clocks: Clocks) -> bool:
+        """Whether a column holds a part of each row's time: `Day (kWh)` and `Mo` may as well be readings."""
+        if (part := self._calendar_part(name)) is None:
+            return False
+        of_times = getattr(pd.DatetimeIndex(clocks.moments[:_ROWS_JUDGED]), part).to_numpy(float)
+        apart = times.as_numbers(self.grid.columns[name][:_ROWS_JUDGED]) - of_times
+        if part == "hour":  # it may be the hour's end, or that of another zone
+            return bool((np.diff(apart % 24) != 0).sum() <= 0.1 * len(apart))
+        return bool((apart == 0).mean() >= 0.5)
+
+    def _may_lack_half_of_day(self, name: str) -> bool:
+        """Whether the hours are all 1 to 12. Beside any other clock, a column of AM and PM names the shift."""
+        return all(re.search(r"(?:^|[ T])(?:0?[1-9]|1[0-2]):\d\d(?::[\d.]+)?$", cell) for cell in self.sample(name))
+
+    def _is_half_of_day(self, name: str) -> bool:
+        return is_text(self.grid.columns[name]) and self._mostly(name, re.compile(r"(?i)[ap]\.?m\.?").fullmatch)
 
     def _told(self, given: str) -> list[str]:
         if whole := find_name(given, list(self.grid.columns)):
@@ -142,7 +167,7 @@ class _Search:
             best = max(finest, key=lambda name: (zone_in(name) == "UTC", is_time_name(name)))
             if not all(re.search(r"^[^:]*$|[ T]0?0:00(?::00)?$", cell) for cell in self.sample(best)):
                 return [best]
-            clocks = [name for name in self.free if name != best and self._is_time_of_day(name)]
+            clocks = [name for name in self.free if name not in (best, *clock) and self._is_time_of_day(name, best)]
             return [best, *(sorted(clocks, key=lambda name: not is_time_name(name))[:1] or clock)]
         named = [name for name in self.free if is_time_name(name) and self.sample(name)]
         if (
@@ -155,7 +180,7 @@ class _Search:
         if "year" in parts and "month" in parts:
             days = [parts[part] for part in ("year", "month", "day") if part in parts]
             return days + (
-                clock or [name for name in named if self._is_time_of_day(name)][:1] if "day" in parts else []
+                clock or [name for name in named if self._is_time_of_day(name, days[-1])][:1] if "day" in parts else []
             )
         if self.options.time_format not in (None, *DATE_ORDERS):
             return named[:1] or self.free[:1]
@@ -173,12 +198,18 @@ class _Search:
                         "Export it as time, sensor, value; or give --time to put all the channels on one of them."
                     )
 
-    def _is_time_of_day(self, name: str) -> bool:
-        column = self.grid.columns[name]
-        if not (is_time_name(name) and self._is_number(name)):
+    def _is_time_of_day(self, name: str, day: str) -> bool:
+        column, counts_hours = self.grid.columns[name], self._named_parts.get(name) == "hour"
+        if not ((is_time_name(name) or counts_hours) and self._is_number(name)):
             is_beside = is_time_name(name) or not re.search(r"(?i)dur|run|elapsed|up", name)
             return is_text(column) and is_beside and self._mostly(name, is_clock)
-        return _clock_of_numbers(column) is not None
+        numbers = np.nan_to_num(times.as_numbers(column), posinf=0, neginf=0)
+        if counts_hours or ((numbers % 1).any() and numbers.max() > 1):
+            # With one row a day, 7.5 under "Time" is how long something ran.
+            days = self.grid.columns[day][:_ROWS_JUDGED]
+            if len(encode(days)[1]) == len(days):
+                return False
+        return clock_of_numbers(column, counts_hours=counts_hours) is not None
 
     def _without_clock(self, source: list[str]) -> TimeColumns:
         if source:
@@ -216,6 +247,9 @@ class _Search:
     def _joined(self, source: list[str]) -> Column:
         """Separate columns as one column of text."""
         columns = [self.grid.columns[name] for name in source]
+        if len(source) > 1 and self._is_half_of_day(source[-1]):
+            moment = self._joined(source[:-1]) if len(source) > 2 else _as_text(columns[0])
+            return pc.binary_join_element_wise(moment, _as_text(columns[-1]), " ")
         if self._calendar_part(source[0]) == "year":
             count = next(
                 (i for i, name in enumerate(source[:3]) if i and not self._is_number(name)), min(3, len(source))
@@ -227,11 +261,8 @@ class _Search:
         if not rest:
             return day
         if len(rest) == 1:
-            clock = (
-                _clock_of_numbers(rest[0])
-                if self._is_number(source[-1]) and not self._calendar_part(source[-1])
-                else None
-            )
+            counts_hours = self._named_parts.get(source[-1]) == "hour"
+            clock = clock_of_numbers(rest[0], counts_hours=counts_hours) if self._is_number(source[-1]) else None
             clock = _as_text(rest[0]) if clock is None else clock
         else:
             clock = pc.binary_join_element_wise(*(pc.utf8_lpad(_as_text(part), 2, "0") for part in rest), ":")
@@ -245,29 +276,21 @@ class _Search:
         return pc.replace_substring_regex(_as_text(column), r"[ T]0?0:00(?::00)?(?:Z|[-+]\d\d:\d\d)?$", "")
 
 
+def _calendar_names(names: list[str]) -> dict[str, str]:
+    """The columns that are named for a year, month, day, hour, minute or second, and for which."""
+    parts: dict[str, str] = {}
+    stems = list(map(stem_of, names))
+    for before, name, stem in zip(["", *names], names, stems, strict=False):
+        following, short_names = NEXT_CALENDAR_PART.get(parts.get(before, ""), ("", frozenset()))
+        if stem in short_names and not (stem == "min" and "max" in stems):
+            parts[name] = following
+        elif part := next((part for part, usual in CALENDAR_NAMES.items() if stem in usual), None):
+            parts[name] = part
+    return parts
+
+
 def _as_text(column: Column) -> Column:
     if is_text(column):
         return trimmed(column)
     codes, texts = encode(column)
     return pa.chunked_array([pa.array(texts, pa.string()).take(codes)])
-
-
-def _clock_of_numbers(column: Column) -> Column | None:
-    """Times of day written as fractions of a day, as hours, or as 930 and 093000; None if they are none of these."""
-    numbers = times.as_numbers(column)
-    known = np.isfinite(numbers)
-    values = np.where(known, numbers, 0)
-    if not known.any() or values.min() < 0:
-        return None
-    if values.max() <= 1 and (values % 1).any():
-        seconds = np.round(values * 86_400)
-    elif (values % 1).any() or values.max() > 240_000:
-        return None
-    else:
-        digits = values * (10_000 if values.max() <= 24 else 100 if values.max() <= 2_400 else 1)
-        if (digits % 100 > 59).any() or (digits // 100 % 100 > 59).any():
-            return None
-        seconds = digits // 10_000 * 3_600 + digits // 100 % 100 * 60 + digits % 100
-    distinct, codes = np.unique(np.where(known, seconds, -1).astype(int), return_inverse=True)
-    texts = [f"{s // 3_600:02}:{s // 60 % 60:02}:{s % 60:02}" if s >= 0 else "" for s in distinct.tolist()]
-    return pa.chunked_array([pa.array(texts).take(codes)])

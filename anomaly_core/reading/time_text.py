@@ -45,7 +45,7 @@ _DAY_FORMS = (
     r"\d{1,2}[-/.]\d{4}",
 )
 _WEEKDAY = r"(?:(?i:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]{0,8}\.?,? +)?"
-DAY_AND_REST = rf"^{_WEEKDAY}(?P<day>{'|'.join(_DAY_FORMS)})(?:(?:T|,? +(?:at +)?|[_:-])?(?P<rest>.*))$"
+DAY_AND_REST = rf"^{_WEEKDAY}(?P<day>{'|'.join(_DAY_FORMS)})(?:(?:T|,? +(?:(?:at|@) +)?|[_:-])?(?P<rest>.*))$"
 _DAY_AND_REST = re.compile(DAY_AND_REST)
 # Rewritten to put the whole day first: "Mon Jan  1 00:00:00 UTC 2024" and "13:45 01/02/2024".
 REORDERINGS = (

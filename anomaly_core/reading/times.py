@@ -21,7 +21,7 @@ from anomaly_core.series import Floats
 PER_SECOND = {"seconds": 1, "milliseconds": 10**3, "microseconds": 10**6, "nanoseconds": 10**9}
 _EPOCH_SECONDS = (3e8, 4.2e9)  # 1979 to 2103
 _EXCEL_DAYS = (29_221, 58_440)  # 1980 to 2060
-_EXCEL_DAYS_TO_1970 = 25_569
+EXCEL_DAYS_TO_1970 = 25_569
 _NUMBER = r"^-?\d+(?:[.,]\d+)?(?:[eE]\+?\d+)?$"
 _JOINED_INTERVAL = r"^(.*[ T]\d{1,2}:\d\d)-(\d{1,2}:\d\d)$"
 
@@ -138,7 +138,7 @@ def digits_as_text(column: Column) -> Column:
 
 def from_numbers(column: Column, unit: str, heading: str, *, guessed: bool) -> Clocks:
     numbers = as_numbers(column)
-    seconds = (numbers - _EXCEL_DAYS_TO_1970) * 86_400 if unit == "excel" else numbers / PER_SECOND[unit]
+    seconds = (numbers - EXCEL_DAYS_TO_1970) * 86_400 if unit == "excel" else numbers / PER_SECOND[unit]
     # Where the unit is a guess, a number outside its range is a fault, such as the 0 of a clock that was never set.
     valid = np.abs(seconds) < 9e9 if not guessed else (seconds > 1e8) & (seconds < 9e9)
     seconds = np.where(valid, seconds, 0)
@@ -166,3 +166,6 @@ def _in_microseconds(moments: Moments) -> Moments:
     """One unit whatever the format, unless that would lose digits."""
     coarse = moments.astype("M8[us]", copy=False)
     return moments if moments.dtype == "M8[ns]" and not np.array_equal(coarse, moments, equal_nan=True) else coarse
+
+
+_EXCEL_DAYS_TO_1970 = EXCEL_DAYS_TO_1970

@@ -19,7 +19,7 @@ _OFF = _words(
     "off false no n closed close shut stopped stop inactive disabled absent unoccupied manual down aus nein falsch non"
 )
 STATES = dict.fromkeys(_ON, 1.0) | dict.fromkeys(_OFF, 0.0)
-NORMAL_WORDS = _words("normal ok good benign healthy nominal natural inlier none no n false f nofault nein falsch")
+NORMAL_WORDS = _words("normal ok good benign healthy nominal natural inlier none no n false f nein falsch")
 FAULT_WORDS = _words("anomaly anomalous abnormal attack fault faulty failure outlier bad yes y true t ja wahr")
 
 TIME_NAMES = _words(
@@ -37,13 +37,21 @@ _TIME_QUALIFIERS = _words(
 CALENDAR_NAMES = {
     part: _words(names)
     for part, names in {
-        "year": "year yr yyyy jahr",
+        "year": "year yr yy yyyy jahr",
         "month": "month mo monat",
         "day": "day dy tag",
         "hour": "hour hr hourending hourofday stunde",
         "minute": "minute",
         "second": "second",
     }.items()
+}
+# These also name other things, so each counts only straight after the column of the part before it.
+NEXT_CALENDAR_PART = {
+    "year": ("month", _words("mm mon")),
+    "month": ("day", _words("dd")),
+    "day": ("hour", _words("hh")),
+    "hour": ("minute", _words("min mm mn")),
+    "minute": ("second", _words("sec ss")),
 }
 
 # In order of preference.

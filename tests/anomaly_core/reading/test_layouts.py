@@ -154,3 +154,17 @@ def test_faults_beyond_the_first_rows_and_across_blocks(see, monkeypatch):
     seen = see("a,b,remark\n" + "\n".join(lines))
     assert seen.values["a"] == [None if n == 900 else n + 0.5 for n in range(1000)]
     assert "first at line 920" in seen.warnings
+
+
+def test_a_date_or_site_written_only_where_it_changes_holds_for_the_rows_below(see):
+    seen = see(
+        "site,Date,Time,flow\nA,13.03.2024,08:00,1\n,,16:00,2\n,14.03.2024,08:00,3\n,,16:00,4\n"
+        "B,13.03.2024,08:00,5\n,,16:00,6\n"
+    )
+    assert seen.times == [f"2024-03-{day} {hour}:00:00" for day in (13, 14) for hour in ("08", "16")]
+    assert (seen.of("A"), seen.of("B")) == ({"flow": [1, 2, 3, 4]}, {"flow": [5, 6]})
+    assert "'site' is written only where it changes, so 4 empty cells" in seen.warnings
+
+
+def test_an_empty_site_among_repeated_ones_is_not_filled(see):
+    assert see("site,flow\nA,1\nA,2\n,3\n,4\n").of("A") == {"flow": [1, 2]}

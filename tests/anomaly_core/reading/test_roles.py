@@ -201,3 +201,17 @@ def test_blocks_and_threads_give_what_grouping_gives(see, monkeypatch, sites):
 def test_sensors_that_never_share_a_time_are_still_told_apart(see, name, sensors):
     seen = see(lines(f"time,{name},value", *(f"{day},{sensors[n % 2]},{n}" for n, day in enumerate(DAYS[:4]))))
     assert seen.values == {sensors[0]: [0, None, 2, None], sensors[1]: [None, 1, None, 3]}
+
+
+@pytest.mark.parametrize("normal", ["No Anomaly", "non-anomalous", "not_attack", "No Failure"])
+def test_a_class_that_denies_a_fault_is_normal(see, normal):
+    assert see(daily("label", [normal, "Anomaly", normal])).labels == [0, 1, 0]
+
+
+def test_an_unknown_class_beside_a_fault_does_not_make_every_row_a_fault(refusal):
+    assert "none of 'regular', 'attack' in 'label'" in refusal(daily("label", ["regular", "attack"]))
+
+
+@pytest.mark.parametrize("option", ["ignore", "counters"])
+def test_a_mistyped_name_in_an_option_is_a_warning(see, option):
+    assert f"--{option} names 'flwo'" in see(daily("level", [1, 2]), **{option: "flwo"}).warnings

@@ -24,6 +24,7 @@ def table(*times, name="time"):
         ("13. März 2024 14:30 Uhr", "2024-03-13 14:30:00"),
         ("Wednesday, March 13th, 2024 at 2 PM", "2024-03-13 14:00:00"),
         ("Wed Mar 13 14:30:00 2024", "2024-03-13 14:30:00"),
+        ("Mar 13, 2024 @ 14:30:00.000", "2024-03-13 14:30:00"),
         ("14:30 13/03/2024", "2024-03-13 14:30:00"),
         ("2024年3月13日 14:30", "2024-03-13 14:30:00"),
         ("2024-03-13 24:00", "2024-03-14 00:00:00"),
@@ -68,6 +69,10 @@ def test_time_formats(see, written, meant):
         ("Date;Time", "45364;0,604167"),
         ("Date;From;To", "2024-03-13;14:30;14:45"),
         ("Date;Time", "2024-03-13;14:30 - 14:45"),
+        ("Date;Time;AM/PM", "3/13/2024;2:30;PM"),
+        ("Time;Half", "3/13/2024 02:30:00;p.m."),
+        ("Year;Month;Day;Hour;Min;Sec", "2024;3;13;14;30;0"),
+        ("YY;MM;DD;hh;mm", "2024;03;13;14;30"),
         ("date;hour;minute", "2024-03-13;14;30"),
         ("Year;Month;Day;Hour;Minute", "2024;3;13;14;30"),
     ],
@@ -268,3 +273,46 @@ def test_row_numbers_that_start_again_for_each_site(see):
 
 def test_dates_that_are_irregular_in_either_order_are_not_guessed(refusal):
     assert "--time-format day-first" in refusal("time,flow\n01/02/2024,1\n05/03/2024,2\n07/09/2024,3\n")
+
+
+@pytest.mark.parametrize(
+    ("name", "cells", "meant"),
+    [
+        ("Time", "0000 0010 0020", "00:00 00:10 00:20"),
+        ("Time", "000000 000500 001000", "00:00 00:05 00:10"),
+        ("Time", "0 10 20", "00:00 10:00 20:00"),
+        ("Hour", "100 200 300", "01:00 02:00 03:00"),
+        ("Hour", "0 0.5 1", "00:00 00:30 01:00"),
+        ("Time", "10.00 10.15 10.30", "10:00 10:15 10:30"),
+        ("Time", "10.00 10.30 11.00", "10:00 10:30 11:00"),
+        ("Time", "10.00 10.50 11.00", "10:00 10:30 11:00"),
+        ("Time", "10.25 10.5 10.75", "10:15 10:30 10:45"),
+    ],
+)
+def test_a_clock_written_as_a_number(see, name, cells, meant):
+    seen = see(f"Date,{name},flow\n" + "".join(f"2024-03-13,{cell},1.5\n" for cell in cells.split()))
+    assert (seen.times, list(seen.values)) == ([f"2024-03-13 {clock}:00" for clock in meant.split()], ["flow"])
+
+
+def test_one_stray_number_among_hours_costs_only_its_row(see):
+    seen = see("Date,Time,flow\n" + "".join(f"2024-03-13,{hour},1.5\n" for hour in [*range(24), 9999]))
+    assert seen.times == [f"2024-03-13 {hour:02}:00:00" for hour in range(24)]
+    assert "1 row without a readable time" in seen.warnings
+
+
+def test_what_only_looks_like_a_part_of_the_time_is_not_taken_for_one(see):
+    assert see("Date,Time\n2024-03-13,7.5\n2024-03-14,6.25\n").values == {"Time": [7.5, 6.25]}
+    shifts = see("time,shift,flow\n2024-03-13 02:00,PM,1\n2024-03-13 14:00,PM,2\n")
+    assert shifts.times == ["2024-03-13 02:00:00", "2024-03-13 14:00:00"]
+    assert see("Year,Month,Day,Hour,Min,Max\n2024,3,13,14,5,9\n").values == {"Min": [5], "Max": [9]}
+
+
+def test_a_column_named_like_a_part_of_the_time_is_a_channel_unless_it_agrees_with_the_time(see):
+    seen = see("time,month,hour,Day (kWh),Mo\n2024-03-13 10:00,3,11,20,2\n2024-03-13 11:00,3,12,21,4\n")
+    assert seen.values == {"Day (kWh)": [20, 21], "Mo": [2, 4]}
+    assert see("time,tag,value\n2024-03-13 10:00,1,5.5\n2024-03-13 10:00,2,6.5\n").values == {"1": [5.5], "2": [6.5]}
+
+
+def test_successive_days_with_the_year_first_are_not_one_day_a_year(see):
+    assert see(table("24/03/13", "24/03/14", "24/03/15")).times[1] == "2024-03-14 00:00:00"
+    assert see(table("31/12/13", "31/12/14", "31/12/15")).times[1] == "2014-12-31 00:00:00"
