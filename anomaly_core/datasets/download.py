@@ -7,6 +7,8 @@ from http import HTTPStatus
 from pathlib import Path
 
 import requests
+from urllib3 import Retry
+from urllib3.exceptions import InvalidHeader
 
 from anomaly_core.datasets import archives
 from anomaly_core.datasets.contract import Download
@@ -19,7 +21,7 @@ from anomaly_core.progress import tracked
 MEBIBYTE = 2**20
 MAX_DOWNLOAD_BYTES = 4 * 2**30
 MAX_PAUSE_SECONDS = 60
-WORTH_RETRYING = {408, 429, 500, 502, 503, 504}
+CONNECTING_SECONDS = 30
 
 
 class DownloadError(OSError):
@@ -31,9 +33,15 @@ class Refused(DownloadError):
 
     def __init__(self, url: str, response: requests.Response) -> None:
         self.status = response.status_code
-        self.body = next(response.iter_content(MEBIBYTE), b"")
-        retry_after = response.headers.get("Retry-After", "")
-        self.pause = int(retry_after) if retry_after.isdecimal() else 0
+        self.body = b""
+        for chunk in response.iter_content(MEBIBYTE):  # a chunked answer comes in the server's pieces, however small
+            self.body += chunk
+            if len(self.body) >= MEBIBYTE:
+                break
+        try:
+            self.pause = Retry().parse_retry_after(response.headers.get("Retry-After", "0"))  # seconds, or a date
+        except (InvalidHeader, ValueError):
+            self.pause = 0
         super().__init__(f"{url} answered with HTTP status {self.status}")
 
 
@@ -42,6 +50,7 @@ class Patience:
     timeout: float = 60  # seconds of silence from the server
     attempts: int = 4
     first_pause: float = 2  # seconds; doubles with each attempt
+    worth_retrying: frozenset[int] = frozenset({408, 429, 500, 502, 503, 504})
 
 
 DEFAULT_PATIENCE = Patience()
@@ -66,14 +75,19 @@ def download_dataset(name: str, data: Path) -> list[Path]:
 def fetch(download: Download, folder: Path, patience: Patience = DEFAULT_PATIENCE) -> Path:
     """Bring one file into `folder`, whole and checked, or leave nothing. A good copy that is there is kept."""
     target = folder / download.filename
-    if target.exists() and download.sha256 in (None, sha256_of(target)):
+    if target.exists() and (download.sha256 is None or download.sha256 == sha256_of(target)):
         return target
-    save(download.url, target, lambda file: _verify(download, file), patience)
+    save(download.url, target, patience, verify=lambda file: _verify(download, file))
     return target
 
 
 def save(
-    url: str, target: Path, verify: Callable[[Path], None], patience: Patience, query: Mapping[str, str] | None = None
+    url: str,
+    target: Path,
+    patience: Patience,
+    *,
+    query: Mapping[str, str] | None = None,
+    verify: Callable[[Path], None] = lambda _: None,
 ) -> None:
     """Store the answer to a GET as `target`, unless `verify` raises on seeing it."""
     for attempt in range(1, patience.attempts + 1):
@@ -85,7 +99,8 @@ def save(
             return
         except Refused as refusal:
             pause = max(pause, refusal.pause)
-            if refusal.status not in WORTH_RETRYING or attempt == patience.attempts or pause > MAX_PAUSE_SECONDS:
+            is_hopeless = refusal.status not in patience.worth_retrying or pause > MAX_PAUSE_SECONDS
+            if is_hopeless or attempt == patience.attempts:
                 raise
         except requests.RequestException as error:
             trouble = _in_words(error)
@@ -98,7 +113,8 @@ def save(
 
 def _stream(url: str, query: Mapping[str, str] | None, file: Path, filename: str, timeout: float) -> None:
     headers = {"Accept-Encoding": "identity", "User-Agent": "plantwatch"}
-    with requests.get(url, params=query, headers=headers, timeout=timeout, stream=True) as response:
+    timeouts = min(timeout, CONNECTING_SECONDS), timeout
+    with requests.get(url, params=query, headers=headers, timeout=timeouts, stream=True) as response:
         if response.status_code != HTTPStatus.OK:
             raise Refused(url, response)
         if filename.endswith(".gz"):
@@ -117,7 +133,8 @@ def _in_words(error: requests.RequestException) -> str:
     if isinstance(error, requests.Timeout) or "timed out" in str(error):
         return "timed out"
     if isinstance(error, requests.exceptions.SSLError):
-        return "showed a certificate that could not be verified"
+        is_certificate = "CERTIFICATE_VERIFY_FAILED" in str(error)
+        return "showed a certificate that could not be verified" if is_certificate else "broke off the TLS connection"
     if isinstance(error, requests.exceptions.ChunkedEncodingError):
         return "broke off the transfer"
     return "could not be reached"

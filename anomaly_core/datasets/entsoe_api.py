@@ -3,38 +3,50 @@
 import logging
 import os
 import re
+import shutil
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, timedelta
 from http import HTTPStatus
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from urllib.parse import quote_plus
+from zipfile import is_zipfile
 
-from anomaly_core.datasets import entsoe_xml
+from anomaly_core.datasets import archives, entsoe_xml
 from anomaly_core.datasets.download import DEFAULT_PATIENCE, DownloadError, Patience, Refused, save
 from anomaly_core.errors import InputError
-from anomaly_core.files import remove
+from anomaly_core.files import remove, replacing
 from anomaly_core.progress import tracked
 
 API = "https://web-api.tp.entsoe.eu/api"
 TOKEN_VARIABLE = "ENTSOE_TOKEN"
 DEFAULT_AREAS = ("DE-LU", "FR")
 FIRST_YEAR = 2015
+DAY = timedelta(days=1)
 
 # The documented limit is a year a request, but the API has also refused anything over a month, and some whole months.
-REQUEST_SPAN = timedelta(days=28)
+REQUEST_SPAN = 28 * DAY
+# Answers can be cut at this many time series, and each gap in the readings starts another.
+FULL_ANSWER_SERIES = 100
+# Readings are published late, so a span that was fetched sooner than this after its end is fetched again.
+SETTLING_TIME = 7 * DAY
 # More than 400 requests a minute earn a ban of ten minutes.
 SECONDS_BETWEEN_REQUESTS = 0.2
+# The API works on a request for up to five minutes. Its status 429 is that ban, which no retry outlasts.
+PATIENCE = Patience(timeout=310, worth_retrying=DEFAULT_PATIENCE.worth_retrying - {429})
 NO_DATA = "No matching data found"
+TOO_MUCH = re.compile(r"larger than maximum allowed period|exceeds (the )?allowed")
 
 
-class _NoData(Exception):
-    """The area has no readings in the span that was asked for."""
+class _TooMuch(DownloadError):
+    """The span is too long for the API, or holds too many time series."""
 
 
 def fetch_load(
-    folder: Path, areas: Sequence[str] = (), years: Sequence[int] = (), patience: Patience = DEFAULT_PATIENCE
+    folder: Path, areas: Sequence[str] = (), years: Sequence[int] = (), patience: Patience = PATIENCE
 ) -> list[Path]:
     """Fetch each area's load in each year (by default, the last whole one). An interrupted call can be repeated."""
     token = os.environ.get(TOKEN_VARIABLE, "").strip()
@@ -45,14 +57,10 @@ def fetch_load(
         )
     today = datetime.now(UTC).date()
     codes = {area: _area_code(area) for area in areas or DEFAULT_AREAS}
-    spans = [span for year in years or [today.year - 1] for span in _spans(year, today)]
-    files = []
+    spans = [span for year in sorted(set(years)) or [today.year - 1] for span in _spans(year, today)]
+    client, files = _Client(folder, token, patience), []
     for area, code in codes.items():
-        found = [
-            file
-            for start, end in tracked(spans, f"ENTSO-E load of {area}")
-            if (file := _fetch_span(folder, code, start, end, token, patience))
-        ]
+        found = [file for span in tracked(spans, f"ENTSO-E load of {area}") for file in client.fetch(code, *span)]
         if not found:
             raise DownloadError(f"ENTSO-E has no load for {area} in the years asked for; choose another area or year")
         files += found
@@ -78,37 +86,66 @@ def _spans(year: int, today: date) -> Iterator[tuple[date, date]]:
         start += REQUEST_SPAN
 
 
-def _fetch_span(folder: Path, code: str, start: date, end: date, token: str, patience: Patience) -> Path | None:
-    target = folder / f"load_{code}_{start}_{end}.xml"
-    if target.exists():
-        return target
-    query = {
-        "securityToken": token,
-        "documentType": entsoe_xml.LOAD_DOCUMENT,
-        "processType": entsoe_xml.ACTUAL,
-        "outBiddingZone_Domain": code,
-        "periodStart": f"{start:%Y%m%d}0000",
-        "periodEnd": f"{end:%Y%m%d}0000",
-    }
-    time.sleep(SECONDS_BETWEEN_REQUESTS)
-    try:
-        with _unlogged(token):
-            save(API, target, _verify, patience, query)
-    except _NoData:
-        return None
-    except Refused as refusal:
-        problem = _explain(refusal)
+@dataclass(frozen=True)
+class _Client:
+    folder: Path
+    token: str = field(repr=False)
+    patience: Patience
+
+    def fetch(self, code: str, start: date, end: date) -> list[Path]:
+        """The files that hold an area's load in a span; none if it has no readings."""
+        earlier = list(self.folder.glob(f"load_{code}_{start}_*"))
+        stem = f"load_{code}_{start}_{end}"
+        if settled := [file for file in earlier if file.stem == stem and _is_settled(file, end)]:
+            return settled
+        with TemporaryDirectory(prefix="plantwatch-") as scratch:
+            answer = Path(scratch, stem)
+            try:
+                series = self._ask(code, start, end, answer)
+            except _TooMuch:
+                if end - start <= DAY:
+                    raise
+                series = FULL_ANSWER_SERIES
+            if series >= FULL_ANSWER_SERIES and end - start > DAY:
+                middle = start + (end - start) // DAY // 2 * DAY
+                return self.fetch(code, start, middle) + self.fetch(code, middle, end)
+            if not series:
+                return []
+            target = self.folder / f"{stem}.{'zip' if is_zipfile(answer) else 'xml'}"
+            with replacing(target) as partial:
+                shutil.copyfile(answer, partial)
+        for outdated in set(earlier) - {target}:  # the newest span grows from day to day
+            remove(outdated)
+        return [target]
+
+    def _ask(self, code: str, start: date, end: date, answer: Path) -> int:
+        """Save the API's answer, and give the number of time series in it."""
+        query = {
+            "securityToken": self.token,
+            "documentType": entsoe_xml.LOAD_DOCUMENT,
+            "processType": entsoe_xml.ACTUAL,
+            "outBiddingZone_Domain": code,
+            "periodStart": f"{start:%Y%m%d}0000",
+            "periodEnd": f"{end:%Y%m%d}0000",
+        }
+        time.sleep(SECONDS_BETWEEN_REQUESTS)
+        try:
+            with _unlogged(self.token):
+                save(API, answer, self.patience, query=query)
+            return _count_series(answer)
+        except Refused as refusal:
+            problem = _explain(refusal)
+        except DownloadError as error:
+            problem = str(error)
         if NO_DATA in problem:
-            return None
-    except DownloadError as error:
-        problem = str(error)
-    else:
-        # The newest span grows from day to day.
-        for shorter in set(folder.glob(f"load_{code}_{start}_*.xml")) - {target}:
-            remove(shorter)
-        return target
-    # An error document may quote the request.
-    raise DownloadError(problem.replace(token, "[token]").replace(quote_plus(token), "[token]"))
+            return 0
+        # An error document may quote the request. Raised out here, so that the first error is not even the context.
+        problem = problem.replace(self.token, "[token]").replace(quote_plus(self.token), "[token]")
+        raise (_TooMuch if TOO_MUCH.search(problem) else DownloadError)(problem)
+
+
+def _is_settled(file: Path, end: date) -> bool:
+    return datetime.fromtimestamp(file.stat().st_mtime, UTC).date() >= end + SETTLING_TIME
 
 
 @contextmanager
@@ -128,14 +165,26 @@ def _unlogged(token: str) -> Iterator[None]:
             logger.removeFilter(harmless)
 
 
-def _verify(file: Path) -> None:
-    document = file.read_bytes()
-    if reason := entsoe_xml.refusal_in(document):
-        raise _NoData if NO_DATA in reason else DownloadError(f"ENTSO-E refused the request: {reason}")
+def _count_series(answer: Path) -> int:
     try:
-        entsoe_xml.curves_in(document, "the answer")
+        documents = list(_documents(answer))
+        for document in documents:
+            if reason := entsoe_xml.refusal_in(document):
+                raise DownloadError(f"ENTSO-E refused the request: {reason}")
+        return sum(len(entsoe_xml.curves_in(document, "the answer")) for document in documents)
     except InputError:
         raise DownloadError(f"{API} sent something other than a load document") from None
+
+
+def _documents(answer: Path) -> Iterator[bytes]:
+    """The API may pack an answer as a zip archive of documents."""
+    if not is_zipfile(answer):
+        yield answer.read_bytes()
+        return
+    unpacked = answer.with_name("unpacked")
+    for member in archives.members(answer):
+        archives.unpack(answer, member, unpacked)
+        yield unpacked.read_bytes()
 
 
 def _explain(refusal: Refused) -> str:

@@ -50,8 +50,12 @@ class Handler(BaseHTTPRequestHandler):
             self.server.closing.wait()
             return
         status, body, *headers = answer(query) if callable(answer) else answer
+        framing = {"Content-Length": len(body)}
+        if isinstance(body, list):
+            framing = {"Transfer-Encoding": "chunked"}
+            body = b"".join(b"%x\r\n%b\r\n" % (len(chunk), chunk) for chunk in [*body, b""])
         self.send_response(status)
-        for name, value in ({"Content-Length": len(body)} | dict(*headers)).items():
+        for name, value in (framing | dict(*headers)).items():
             self.send_header(name, value)
         self.end_headers()
         self.wfile.write(body)

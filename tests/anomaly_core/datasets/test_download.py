@@ -4,13 +4,15 @@ import gzip
 import hashlib
 import io
 import logging
+import os
 import traceback
 import zipfile
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 from itertools import pairwise
 from types import SimpleNamespace
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -74,6 +76,8 @@ def test_a_gzip_file_keeps_its_bytes_when_the_server_calls_it_an_encoding(publis
         ((200, b"x" * 101), "a.csv", None, "more than 100 bytes", 1),
         ((404, b""), "a.csv", None, "status 404", 1),
         ((429, b"", {"Retry-After": 600}), "a.csv", None, "status 429", 1),
+        ((503, b"", {"Retry-After": "Fri, 31 Dec 2999 23:59:59 GMT"}), "a.csv", None, "status 503", 1),
+        ((503, b"", {"Retry-After": "soon"}), "a.csv", None, "status 503", 4),
         ((500, b""), "a.csv", None, "status 500", 4),
         ((200, b"a,", {"Content-Length": 8}), "a.csv", None, "broke off", 4),
     ],
@@ -93,6 +97,11 @@ def test_a_silent_server_is_given_up_on(publisher, tmp_path):
     with pytest.raises(DownloadError, match="timed out in each of 2 attempts"):
         fetch(Download(publisher.url, "a.csv"), tmp_path, Patience(timeout=0.05, attempts=2))
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_failed_handshake_is_not_blamed_on_a_certificate(publisher, tmp_path):
+    with pytest.raises(DownloadError, match="TLS connection"):
+        fetch(Download(publisher.url.replace("http", "https"), "a.csv"), tmp_path, Patience(attempts=1))
 
 
 def test_a_downloaded_archive_loads_and_loading_alone_fetches_nothing(publisher, tmp_path, monkeypatch):
@@ -143,9 +152,79 @@ def test_a_year_of_entsoe_load_is_fetched_in_short_spans_and_resumes(publisher, 
     assert times.equals(pd.date_range("2020", periods=366 * 24, freq="h", tz="UTC"))
 
 
-@pytest.mark.parametrize("status", [200, 400])
-def test_entsoe_spans_without_data_are_skipped(publisher, tmp_path, hourly_load, entsoe_refusal, status):
-    no_data = (status, entsoe_refusal("No matching data found for Data item ACTUAL_TOTAL_LOAD"))
+@pytest.fixture
+def four_days(monkeypatch):
+    """A year is cut down to one span, of 1 to 4 January."""
+    monkeypatch.setattr(entsoe_api, "_spans", lambda year, _: [(date(year, 1, 1), date(year, 1, 5))])
+
+
+def loaded_hours(data):
+    return int(np.isfinite(load_dataset("entsoe", data).case("FR").series.values).sum())
+
+
+@pytest.mark.parametrize("sign", ["long span", "many series", "cut answer"])
+def test_an_entsoe_span_that_is_too_much_is_halved(
+    publisher, tmp_path, four_days, hourly_load, entsoe_document, entsoe_refusal, sign
+):
+    hour = ("2020-01-01T00:00Z", "2020-01-01T01:00Z", "PT60M", {1: 5})
+    first = {
+        "long span": (400, entsoe_refusal("The interval is larger than maximum allowed period 'P1M'")),
+        "many series": (200, entsoe_refusal("The number of instances (149) exceeds the allowed maximum")),
+        "cut answer": (200, entsoe_document(*[hour] * 100)),
+    }[sign]
+    publisher.answers = [first, hourly_load]
+    files = fetch_load(tmp_path / "entsoe", ["FR"], [2020])
+    assert [file.name[-25:] for file in files] == ["2020-01-01_2020-01-03.xml", "2020-01-03_2020-01-05.xml"]
+    assert loaded_hours(tmp_path) == 96
+
+
+def test_halving_ends_at_one_day(publisher, tmp_path, four_days, entsoe_refusal):
+    publisher.answers = [(400, entsoe_refusal("The interval is larger than maximum allowed period 'PT1H'"))]
+    with pytest.raises(DownloadError, match="PT1H"):
+        fetch_load(tmp_path, ["FR"], [2020])
+    assert len(publisher.queries) == 3
+
+
+def test_a_zipped_entsoe_answer_is_kept_and_loads(publisher, tmp_path, four_days, hourly_load):
+    def zipped(query):
+        with zipfile.ZipFile(archive := io.BytesIO(), "w") as opened:
+            opened.writestr("001-load.xml", hourly_load(query)[1])
+        return 200, archive.getvalue()
+
+    publisher.answers = [zipped]
+    assert fetch_load(tmp_path / "entsoe", ["FR"], [2020]) == fetch_load(tmp_path / "entsoe", ["FR"], [2020])
+    assert (loaded_hours(tmp_path), len(publisher.queries)) == (96, 1)
+
+
+def test_entsoe_load_that_was_fetched_while_fresh_is_fetched_again(
+    publisher, tmp_path, four_days, hourly_load, entsoe_document
+):
+    so_far = entsoe_document(("2020-01-01T00:00Z", "2020-01-04T22:00Z", "PT60M", {1: 5}), curve="A03")
+    publisher.answers = [(200, so_far), hourly_load]
+    (file,) = fetch_load(tmp_path / "entsoe", ["FR"], [2020])
+    os.utime(file, (datetime(2020, 1, 5, 0, 10, tzinfo=UTC).timestamp(),) * 2)
+    assert loaded_hours(tmp_path) == 94
+    fetch_load(tmp_path / "entsoe", ["FR"], [2020])
+    assert loaded_hours(tmp_path) == 96
+
+
+@pytest.mark.parametrize(("status", "requests"), [(429, 1), (503, 4)])
+def test_entsoe_is_asked_again_when_busy_but_not_during_a_ban(publisher, tmp_path, status, requests):
+    publisher.answers = [(status, b"")]
+    with pytest.raises(DownloadError):
+        fetch_load(tmp_path, ["FR"], [2020])
+    assert len(publisher.queries) == requests
+
+
+@pytest.mark.parametrize("way", ["200", "400", "in chunks", "empty document"])
+def test_entsoe_spans_without_data_are_skipped(publisher, tmp_path, hourly_load, entsoe_refusal, entsoe_document, way):
+    refusal = entsoe_refusal("No matching data found for Data item ACTUAL_TOTAL_LOAD")
+    no_data = {
+        "200": (200, refusal),
+        "400": (400, refusal),
+        "in chunks": (400, [refusal[:50], refusal[50:]]),
+        "empty document": (200, entsoe_document()),
+    }[way]
     publisher.answers = [no_data, hourly_load, no_data]
     assert fetch_load(tmp_path, ["DE-LU"], [2018]) == list(tmp_path.iterdir())
     assert len(list(tmp_path.iterdir())) == 1
