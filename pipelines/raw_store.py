@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import hashlib
 import json
 import os
 from collections.abc import Callable
@@ -13,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from anomaly_core.datasets.contract import Case, Dataset, DatasetAbsent, DatasetUnavailable
 from anomaly_core.datasets.registry import OWN, dataset_module
 from anomaly_core.errors import InputError
-from anomaly_core.files import remove, sha256_of, write_text
+from anomaly_core.files import digest, remove, sha256_of, write_text
 from pipelines.code_version import code_version
 from pipelines.home import Home
 from pipelines.raw_manifest import CaseSummary, Manifest
@@ -42,6 +41,11 @@ def choose_own_file(home: Home, path: Path, options: ReadOptions | None = None) 
     write_text(_own_choice(home), json.dumps(choice, indent=2) + "\n")
 
 
+def load_own(home: Home) -> Dataset:
+    """The chosen file as it is now. Nothing is stored."""
+    return _load_choice(_read_own_choice(home))
+
+
 def is_present(home: Home, name: str) -> bool:
     from anomaly_core.datasets import loading
 
@@ -53,7 +57,7 @@ def refresh(home: Home, name: str) -> Manifest:
     from anomaly_core.datasets.checks import problems_in
 
     inputs, load = _own_inputs(home) if name == OWN else _public_inputs(home, name)
-    fingerprint = hashlib.sha256(json.dumps([code_version(), inputs]).encode()).hexdigest()[:16]
+    fingerprint = digest(code_version(), inputs)
     with home.lock(f"raw-{name}"):
         stored = _stored_manifest(home, name)
         if stored and stored.fingerprint == fingerprint and stored.status == "ready" and _is_whole(home, stored):
@@ -125,27 +129,31 @@ def _public_inputs(home: Home, name: str) -> tuple[object, Callable[[], Dataset]
 
     dataset_module(name)  # an unknown name is refused before it becomes a path
     data = data_folder(home)
-    files = {path.relative_to(data).as_posix(): _digest(path) for path in files_on_disk(data / name)}
+    files = {path.relative_to(data).as_posix(): _checksum(path) for path in files_on_disk(data / name)}
     return files, lambda: load_dataset(name, data)
 
 
 def _own_inputs(home: Home) -> tuple[object, Callable[[], Dataset]]:
+    choice = _read_own_choice(home)
+    return [choice, _checksum(Path(choice["path"]))], lambda: _load_choice(choice)
+
+
+def _read_own_choice(home: Home) -> dict[str, Any]:
+    return json.loads(_own_choice(home).read_bytes()) if _own_choice(home).is_file() else {"path": ""}
+
+
+def _load_choice(choice: dict[str, Any]) -> Dataset:
     from anomaly_core.datasets.loading import dataset_from_file
     from anomaly_core.reading import ReadOptions
 
-    choice: dict[str, Any] = json.loads(_own_choice(home).read_bytes()) if _own_choice(home).is_file() else {"path": ""}
     path = Path(choice["path"])
-
-    def load() -> Dataset:
-        if not path.is_file():
-            trouble = f"{path} is no longer there" if choice["path"] else "No file of your own has been chosen"
-            raise DatasetAbsent(f"{trouble}. Choose one with `plantwatch datasets own FILE`.")
-        return dataset_from_file(path, ReadOptions(**choice["options"]))
-
-    return [choice, _digest(path)], load
+    if not path.is_file():
+        trouble = f"{path} is no longer there" if choice["path"] else "No file of your own has been chosen"
+        raise DatasetAbsent(f"{trouble}. Choose one with `plantwatch datasets own FILE`.")
+    return dataset_from_file(path, ReadOptions(**choice["options"]))
 
 
-def _digest(path: Path) -> str | None:
+def _checksum(path: Path) -> str | None:
     try:
         return sha256_of(path)
     except OSError:

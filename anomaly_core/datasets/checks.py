@@ -7,12 +7,14 @@ from pathlib import PurePosixPath
 
 import numpy as np
 
-from anomaly_core.datasets.contract import Case, Dataset
-from anomaly_core.datasets.registry import DATASETS, dataset_module
+from anomaly_core.datasets.contract import MIN_ROWS, Case, Dataset
+from anomaly_core.datasets.registry import DATASETS, OWN, dataset_module
 from anomaly_core.reading.account import listed
 
 
 def _long_enough(dataset: Dataset) -> str | None:
+    if not dataset.cases and dataset.name == OWN:
+        return f"No site has the {MIN_ROWS} rows that are needed; give a longer file, or check --site."
     if not dataset.cases:
         return "No series is both long enough to evaluate and of a kind that is evaluated; add the whole files."
     for case in dataset.cases:

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from anomaly_core.datasets.folder import Folder
     from anomaly_core.series import Series
 
+MIN_ROWS = 100  # a shorter series cannot be split into rows to learn from and rows to judge on
+
 
 class DatasetUnavailable(InputError):
     """A data set is absent or cannot be used. Work on the other sets goes on."""

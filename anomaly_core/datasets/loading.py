@@ -6,14 +6,12 @@ from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from anomaly_core.datasets.contract import Case, Caveat, Dataset, DatasetAbsent, in_order
+from anomaly_core.datasets.contract import MIN_ROWS, Case, Caveat, Dataset, DatasetAbsent, in_order
 from anomaly_core.datasets.folder import File, Folder, find_files
 from anomaly_core.datasets.registry import OWN, dataset_module
 from anomaly_core.errors import InputError
 from anomaly_core.reading import ReadOptions
 from anomaly_core.reading.account import listed
-
-MIN_ROWS = 100  # a shorter series cannot be split into rows to learn from and rows to judge on
 
 
 def load_dataset(name: str, data: Path) -> Dataset:
@@ -37,7 +35,7 @@ def load_dataset(name: str, data: Path) -> Dataset:
     if unread := [file.path for file in files if file not in folder.sources]:
         folder.notes.append(f"Not read, being in none of the publisher's formats or not needed: {listed(unread)}.")
     # The reader's advice on options is of no use here, where the data set's module chooses them.
-    folder.notes = [re.sub(r"(?<=\.) [A-Z][^.]* --[a-z].*| \(--[a-z-]+\)", "", note) for note in folder.notes]
+    folder.notes = [re.sub(r"(?<=\.) [A-Z][^.]* --[a-z].*| \(--[a-z, -]+\)", "", note) for note in folder.notes]
     return _dataset(name, cases, folder)
 
 

@@ -2,15 +2,15 @@
 
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from anomaly_core.datasets.registry import DATASETS, OWN
 from anomaly_core.errors import InputError
-from pipelines.cli import reading
 from pipelines.cli.console import note, print_table, printable, progress_bars
 from pipelines.cli.options import HomeOption
+from pipelines.cli.read_options import FileArgument, read_options, with_read_flags
 from pipelines.home import create_home, locate_home, open_home
 
 datasets = typer.Typer(help="The data sets that methods are ranked on.", no_args_is_help=True)
@@ -50,11 +50,13 @@ def show(name: NameArgument, data: DataOption = None, home: HomeOption = None) -
     from anomaly_core.datasets.loading import load_dataset
     from anomaly_core.datasets.registry import dataset_module
     from pipelines.raw_manifest import Manifest
+    from pipelines.raw_store import load_own
 
     with progress_bars():
-        dataset = load_dataset(name, _data_folder(data, home))
+        dataset = load_own(locate_home(home)) if name == OWN else load_dataset(name, _data_folder(data, home))
     manifest = Manifest.of(dataset, "", problems_in(dataset))
-    print(f"{DATASETS[name].summary}.\nCredit: {dataset_module(name).PUBLISHER.credit}.\n")
+    if name != OWN:
+        print(f"{DATASETS[name].summary}.\nCredit: {dataset_module(name).PUBLISHER.credit}.\n")
     print_table(
         ["series", "evaluated", "rows", "channels", "training rows", "anomalous rows", "caveats"],
         (
@@ -86,7 +88,7 @@ def download(
     data: DataOption = None,
     home: HomeOption = None,
 ) -> None:
-    """Fetch a data set from its publisher, whose terms then apply to you."""
+    """Fetch a data set from its publisher. The publisher's terms apply to you."""
     from anomaly_core.datasets.download import download_dataset
     from anomaly_core.datasets.entsoe_api import fetch_load
 
@@ -100,34 +102,15 @@ def download(
 
 
 @datasets.command()
-def own(
-    context: typer.Context,
-    file: reading.FileArgument,
-    time: reading.TimeOption = None,
-    site: reading.SiteOption = None,
-    label: reading.LabelOption = None,
-    timezone: reading.TimezoneOption = None,
-    time_format: reading.TimeFormatOption = None,
-    sensor: reading.SensorOption = None,
-    value: reading.ValueOption = None,
-    missing: reading.MissingOption = None,
-    ignore: reading.IgnoreOption = None,
-    counters: reading.CountersOption = None,
-    columns: reading.ColumnsOption = None,
-    header: reading.HeaderOption = None,
-    separator: reading.SeparatorOption = None,
-    decimal: reading.DecimalOption = None,
-    encoding: reading.EncodingOption = None,
-    sheet: reading.SheetOption = None,
-    home: HomeOption = None,
-) -> None:
+@with_read_flags
+def own(file: FileArgument, home: HomeOption = None, **read_flags: Any) -> None:
     """Make a file of yours the data set `own`, to rank methods on it. It needs no labels."""
     from anomaly_core.datasets.checks import problems_in
     from anomaly_core.datasets.loading import dataset_from_file
     from pipelines.raw_manifest import Manifest
     from pipelines.raw_store import choose_own_file
 
-    options = reading.read_options(context.params)
+    options = read_options(read_flags)
     dataset = dataset_from_file(file, options)
     manifest = Manifest.of(dataset, "", problems_in(dataset))
     for sentence in manifest.notes:

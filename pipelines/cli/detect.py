@@ -7,15 +7,15 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from anomaly_core.detectors.registry import METHODS
 from anomaly_core.errors import InputError
 from anomaly_core.files import replacing
-from pipelines.cli import reading
 from pipelines.cli.console import note, print_incidents, progress_bars
+from pipelines.cli.read_options import FileArgument, read_options, with_read_flags
 
 if TYPE_CHECKING:
     from anomaly_core import Detection
@@ -24,9 +24,9 @@ SCORES, EVENTS, REPORT = OUTPUTS = ("scores.parquet", "events.csv", "report.html
 PRINTED_EVENTS = 10
 
 
+@with_read_flags
 def detect(
-    context: typer.Context,
-    file: reading.FileArgument,
+    file: FileArgument,
     out: Annotated[Path, typer.Option(metavar="DIR", help=f"The folder for {SCORES}, {EVENTS} and {REPORT}.")],
     train_rows: Annotated[
         int | None, typer.Option(metavar="N", help="Learn what is normal from each site's first N rows.")
@@ -44,22 +44,7 @@ def detect(
         typer.Option(metavar="SHARE", help="The share of normal rows that may raise an alarm. Lower it for fewer."),
     ] = None,
     seed: Annotated[int, typer.Option(metavar="N", help="The seed of methods that draw random numbers.")] = 0,
-    time: reading.TimeOption = None,
-    site: reading.SiteOption = None,
-    label: reading.LabelOption = None,
-    timezone: reading.TimezoneOption = None,
-    time_format: reading.TimeFormatOption = None,
-    sensor: reading.SensorOption = None,
-    value: reading.ValueOption = None,
-    missing: reading.MissingOption = None,
-    ignore: reading.IgnoreOption = None,
-    counters: reading.CountersOption = None,
-    columns: reading.ColumnsOption = None,
-    header: reading.HeaderOption = None,
-    separator: reading.SeparatorOption = None,
-    decimal: reading.DecimalOption = None,
-    encoding: reading.EncodingOption = None,
-    sheet: reading.SheetOption = None,
+    **read_flags: Any,
 ) -> None:
     """Find and explain the faults in one file.
 
@@ -78,7 +63,7 @@ def detect(
             causal=causal,
             budget=DEFAULT_BUDGET if budget is None else budget,
             seed=seed,
-            **asdict(reading.read_options(context.params)),
+            **asdict(read_options(read_flags)),
         )
         _write_results(found, out, title=f"Incidents in {file.name}")
     for warning in found.warnings:

@@ -3,17 +3,15 @@
 from __future__ import annotations
 
 import sys
-from collections.abc import Iterator, Mapping
-from dataclasses import fields
-from pathlib import Path
+from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from pipelines.cli.console import note, print_table, printable
+from pipelines.cli.read_options import FileArgument, read_options, with_read_flags
 
 if TYPE_CHECKING:
-    from anomaly_core.reading import ReadOptions
     from anomaly_core.series import Series
 
 
@@ -21,9 +19,6 @@ def _option(flag: str, metavar: str, text: str) -> Any:
     return typer.Option(flag, metavar=metavar, help=text, show_default=False)
 
 
-FileArgument = Annotated[
-    Path, typer.Argument(metavar="FILE", help="CSV or other text, Excel, Parquet, JSON Lines or ARFF; gzip or zip too.")
-]
 TimeOption = Annotated[
     str | None, _option("--time", "COLUMN", "The time column; Date+Time for two; none to take the rows in order.")
 ]
@@ -66,43 +61,18 @@ SheetOption = Annotated[
 ]
 
 
-def read_options(arguments: Mapping[str, Any]) -> ReadOptions:
-    """The reading options among a command's arguments, which bear the names of the fields of `ReadOptions`."""
-    from anomaly_core.reading import ReadOptions
-
-    given = {field.name: arguments[field.name] for field in fields(ReadOptions) if field.name in arguments}
-    if given.get("columns"):
-        given["columns"] = given["columns"].split(",")
-    return ReadOptions(**given)
-
-
+@with_read_flags
 def inspect(
-    context: typer.Context,
     file: FileArgument,
     csv: Annotated[
         bool, typer.Option("--csv", help="Print only the table as read; notes go to standard error.")
     ] = False,
-    time: TimeOption = None,
-    site: SiteOption = None,
-    label: LabelOption = None,
-    timezone: TimezoneOption = None,
-    time_format: TimeFormatOption = None,
-    sensor: SensorOption = None,
-    value: ValueOption = None,
-    missing: MissingOption = None,
-    ignore: IgnoreOption = None,
-    counters: CountersOption = None,
-    columns: ColumnsOption = None,
-    header: HeaderOption = None,
-    separator: SeparatorOption = None,
-    decimal: DecimalOption = None,
-    encoding: EncodingOption = None,
-    sheet: SheetOption = None,
+    **read_flags: Any,
 ) -> None:
     """Show how a file is read: every guess, and every row that is dropped or changed."""
     from anomaly_core.reading import read
 
-    reading = read(file, read_options(context.params))
+    reading = read(file, read_options(read_flags))
     if csv:
         for sentence in reading.notes:
             note(sentence)

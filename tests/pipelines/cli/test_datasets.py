@@ -33,4 +33,6 @@ def test_an_own_file_is_checked_at_once_and_remembered_with_its_options(plantwat
     assert "restated by 'fault_code'" in plantwatch(*command, exit_code=2).stderr
     assert not home.exists()
     assert "150 rows" in plantwatch(*command, "--ignore", "fault_code").stdout
+    shown = plantwatch("datasets", "show", "own", "--home", home).stdout
+    assert ["7", "yes", "150", "1", "1"] in [line.split() for line in shown.splitlines()]
     assert raw_store.refresh(open_home(home), "own").cases[0].channels == ("meter_reading",)
