@@ -14,7 +14,7 @@ from anomaly_core.detectors.contract import Drift, State
 from anomaly_core.detectors.streams import Timeline, Times, open_stream
 from anomaly_core.live.answers import Fault
 from anomaly_core.model import Model
-from anomaly_core.reading.counters import _is_reset as is_reset
+from anomaly_core.reading.counters import is_reset
 from anomaly_core.series import Flags, Floats, Series
 
 LEAP_STEPS = 20  # a row that is more than so many usual steps after the last may have the wrong time

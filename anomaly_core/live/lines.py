@@ -25,8 +25,7 @@ _WIDE = {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 class Lines:
     """Cuts bytes into lines, holding no more than one unfinished line."""
 
-    def __init__(self, encoding: str | None = None) -> None:
-        self._encoding = encoding
+    def __init__(self) -> None:
         self._rest = b""
         self._has_begun = self._after_return = False
         self._decoder: codecs.IncrementalDecoder | None = None
@@ -40,7 +39,7 @@ class Lines:
                 self._rest = data
                 return []
             self._has_begun = True
-            if encoding := _WIDE.get(data[:2]) or (None if data.startswith(codecs.BOM_UTF8) else self._encoding):
+            if encoding := _WIDE.get(data[:2]):
                 self._decoder = codecs.getincrementaldecoder(encoding)("replace")
         if self._decoder:
             data = self._decoder.decode(data, is_end).encode(errors="replace")
@@ -84,7 +83,7 @@ class RecordReader:
     def _record(self, line: bytes) -> Record | Refusal | None:
         if len(line) > LONGEST_LINE:
             raise Malformed(f"The line is longer than {LONGEST_LINE // 2**20} MiB. Give each record a line.")
-        text = _decoded(line).strip("\0\x1a\N{ZERO WIDTH NO-BREAK SPACE}")
+        text = _decoded(line, self._form.options.encoding).strip("\0\x1a\N{ZERO WIDTH NO-BREAK SPACE}")
         if not (bare := text.strip(_PADDING)):
             return None
         if bare[0] == "{" and not self._names:
@@ -175,14 +174,14 @@ class RecordReader:
         return dialect.split(text)
 
 
-def _decoded(line: bytes) -> str:
+def _decoded(line: bytes, encoding: str | None) -> str:
     try:
         return line.decode()
     except UnicodeDecodeError:
         try:
-            return to_utf8(line, None, Account("")).decode()
+            return to_utf8(line, encoding, Account("")).decode()
         except InputError:
-            raise Malformed("It is not text. Give CSV or JSON Lines, unpacked.") from None
+            raise Malformed(f"It is not {encoding or 'readable'} text. Give CSV or JSON Lines, unpacked.") from None
 
 
 def _holds_data(cells: Sequence[str]) -> bool:

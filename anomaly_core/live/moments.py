@@ -14,8 +14,7 @@ from anomaly_core.live.cells import LONGEST_CELL
 from anomaly_core.reading.account import quoted
 from anomaly_core.reading.grid import cell_text
 from anomaly_core.reading.time_text import DAY_AND_REST, REORDERINGS, parse_clock, parse_day
-from anomaly_core.reading.times import _EXCEL_DAYS_TO_1970 as EXCEL_DAYS_TO_1970
-from anomaly_core.reading.times import PER_SECOND, unit_of
+from anomaly_core.reading.times import EXCEL_DAYS_TO_1970, PER_SECOND, unit_of
 from anomaly_core.reading.zones import ALL_YEAR, offset_named, zone_named
 
 _EPOCH = dt.datetime(1970, 1, 1)
@@ -41,7 +40,7 @@ class TimeForm:
 
         They are in UTC if the site has a zone. `zone` is what the record says outside these cells.
         """
-        text = _joined([cell_text(cell).strip() for cell in cells])
+        text = _joined([cell_text(cell).strip() for cell in cells]) if cells[1:] else cell_text(cells[0]).strip()
         try:
             moment = self._moment(text) if len(text) <= LONGEST_CELL else None
         except (ValueError, OverflowError):
@@ -52,10 +51,9 @@ class TimeForm:
         on_clock = ((moment if moment.tzinfo is None else moment.replace(tzinfo=None)) - _EPOCH) // MICROSECOND
         if written is None:
             return on_clock, on_clock
-        first, second = (
-            on_clock - (written.utcoffset(moment.replace(tzinfo=written, fold=fold)) or dt.timedelta()) // MICROSECOND
-            for fold in (0, 1)
-        )
+        first = second = on_clock - _offset(moment, written, fold=0)
+        if not isinstance(written, dt.timezone):
+            second = on_clock - _offset(moment, written, fold=1)
         if site_zone is None and first != on_clock:
             raise Malformed(
                 f"{quoted(text)} has a zone, but the site's earlier times have none. "
@@ -77,6 +75,8 @@ class TimeForm:
             return None
         if _NUMBER.fullmatch(text):
             unit = self.unit or unit_of([text])
+            if unit is None and len(text) == 4:
+                return dt.datetime(int(text), 1, 1)
             if unit != "digits":
                 return _from_number(text, unit) if unit else None
             text += "01" * (len(text) == 6)
@@ -95,14 +95,16 @@ class TimeForm:
         return moment.replace(tzinfo=_zone(clock.zone)) if clock.zone else moment
 
 
+def _offset(moment: dt.datetime, zone: dt.tzinfo, fold: int) -> int:
+    return (zone.utcoffset(moment.replace(tzinfo=zone, fold=fold)) or dt.timedelta()) // MICROSECOND
+
+
 def _joined(cells: list[str]) -> str:
     """A date and a time, or year, month, day, hour and so on, as one text."""
     first = cells[0]
     if len(first) == 4 and first.isdecimal():
         count = next((at for at, cell in enumerate(cells[:3]) if not cell.isdecimal()), min(3, len(cells)))
         day, rest = "-".join([*cells[:count], *["1"] * (3 - count)]), cells[count:]
-    elif len(cells) == 1:
-        return first
     else:
         day, rest = _MIDNIGHT.sub("", first), cells[1:]
     # Left empty, a time of day would pass for midnight.

@@ -16,7 +16,7 @@ from anomaly_core.live.answers import Fault, Malformed, Refusal
 from anomaly_core.live.cells import LONGEST_CELL, read_cell
 from anomaly_core.live.form import Form
 from anomaly_core.reading.account import listed, quoted
-from anomaly_core.reading.grid import _key_text as key_text
+from anomaly_core.reading.grid import key_text
 from anomaly_core.reading.limits import MAX_COLUMNS
 from anomaly_core.reading.records import flattened
 from anomaly_core.reading.vocabulary import CLOCK_NAMES, ZONE_NAMES, is_time_name, key_of, stem_of

@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from anomaly_core.errors import InputError
-from pipelines.cli import reading
 from pipelines.cli.console import note, progress_bars
 from pipelines.cli.options import HomeOption
+from pipelines.cli.read_options import read_options, with_read_flags
 from pipelines.home import Home, create_home, locate_home, open_home
 
 if TYPE_CHECKING:
@@ -46,6 +46,7 @@ SiteOption = Annotated[
 ]
 
 
+@with_read_flags
 def stream(
     context: typer.Context,
     train: TrainOption = None,
@@ -57,21 +58,7 @@ def stream(
     ] = None,
     home: HomeOption = None,
     site: SiteOption = None,
-    time: reading.TimeOption = None,
-    label: reading.LabelOption = None,
-    timezone: reading.TimezoneOption = None,
-    time_format: reading.TimeFormatOption = None,
-    sensor: reading.SensorOption = None,
-    value: reading.ValueOption = None,
-    missing: reading.MissingOption = None,
-    ignore: reading.IgnoreOption = None,
-    counters: reading.CountersOption = None,
-    columns: reading.ColumnsOption = None,
-    header: reading.HeaderOption = None,
-    separator: reading.SeparatorOption = None,
-    decimal: reading.DecimalOption = None,
-    encoding: reading.EncodingOption = None,
-    sheet: reading.SheetOption = None,
+    **read_flags: Any,
 ) -> None:
     """Score CSV or JSON Lines from standard input, and write a line of JSON for each record at once.
 
@@ -95,7 +82,7 @@ def stream(
         sites = stack.enter_context(
             closing(Sites(origins, note)) if state is None else keeping_sites(state, origins, note)
         )
-        pipe = Pipe(sites, origins.record_reader(), encoding)
+        pipe = Pipe(sites, origins.record_reader())
         if sys.stdin.isatty():
             note("Reading records from the terminal. Press Ctrl-D to end.")
         gc.freeze()  # or each full collection walks through all that the libraries have loaded
@@ -103,6 +90,7 @@ def stream(
         _sum_up(pipe.outcomes)
 
 
+@with_read_flags
 def serve(
     context: typer.Context,
     train: TrainOption = None,
@@ -119,21 +107,7 @@ def serve(
     ] = None,
     home: HomeOption = None,
     site: SiteOption = None,
-    time: reading.TimeOption = None,
-    label: reading.LabelOption = None,
-    timezone: reading.TimezoneOption = None,
-    time_format: reading.TimeFormatOption = None,
-    sensor: reading.SensorOption = None,
-    value: reading.ValueOption = None,
-    missing: reading.MissingOption = None,
-    ignore: reading.IgnoreOption = None,
-    counters: reading.CountersOption = None,
-    columns: reading.ColumnsOption = None,
-    header: reading.HeaderOption = None,
-    separator: reading.SeparatorOption = None,
-    decimal: reading.DecimalOption = None,
-    encoding: reading.EncodingOption = None,
-    sheet: reading.SheetOption = None,
+    **read_flags: Any,
 ) -> None:
     """Score records that are posted over HTTP, and add them to the home's readings.
 
@@ -162,8 +136,8 @@ def serve(
         stack.enter_context(service.handing_over())
         application = app.create_app(service, token)
         gc.freeze()
-        print(access.address_of(listener), flush=True)
-        note(f"Records go to {opened.root}. Press Ctrl-C to stop.")
+        print(address := access.address_of(listener), flush=True)
+        note(f"Records go to {opened.root}. See {address}/docs. Press Ctrl-C to stop.")
         app.run(application, listener)
     note("Stopped.")
 
@@ -172,7 +146,7 @@ def _learning(train: Path, arguments: Mapping[str, Any]) -> TrainingFile:
     from anomaly_core.live.origins import TrainingFile
 
     recipe = {name: arguments[name] for name in RECIPE if arguments[name] is not None}
-    learning = TrainingFile(train, reading.read_options(arguments), **recipe)
+    learning = TrainingFile(train, read_options(arguments), **recipe)
     for warning in learning.warnings:
         note(f"warning: Training data: {warning}")
     return learning

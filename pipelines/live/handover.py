@@ -38,7 +38,10 @@ def hand_over(home: Home) -> None:
     """
     if not live_folder(home).is_dir():
         return
-    from pipelines.live.journal import Journal, sync_folder
+    from pipelines.live.journal import FILE, Journal, sync_folder  # with the models' modules, which take a while
+
+    if not (live_folder(home) / FILE).exists():
+        return
 
     with home.lock("handover"), closing(Journal(live_folder(home))) as journal:
         _clear_taken(home)

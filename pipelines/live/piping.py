@@ -24,8 +24,8 @@ UNSENT = "unsent"
 class Pipe:
     """`outcomes` counts the records that were scored, and those with each fault."""
 
-    def __init__(self, sites: Sites, reader: RecordReader, encoding: str | None = None) -> None:
-        self._sites, self._reader, self._lines = sites, reader, Lines(encoding)
+    def __init__(self, sites: Sites, reader: RecordReader) -> None:
+        self._sites, self._reader, self._lines = sites, reader, Lines()
         self.outcomes = Counter[str]()
         # A process that was killed between keeping a batch and writing its answers still owes them.
         unsent = sites.journal.reply(UNSENT) if isinstance(sites, KeptSites) else None

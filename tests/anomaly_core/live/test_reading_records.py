@@ -107,6 +107,7 @@ def test_a_file_in_any_dialect_reads_the_same_as_a_stream(path, seed):
                 ),
             )
         ),
+        ("year", "2021"),
         ("Time (CET/CEST)", "2024-07-13 14:30"),
         ("time;timezone", "2024-07-13 14:30;+05:30"),
         ("Time;Date", "2:30 PM;2024-03-13"),

@@ -206,6 +206,8 @@ def test_a_promotion_and_a_rollback_hold_from_the_next_request(tmp_path):
         assert "has no model yet" in young["message"]
         assert "The home has no site '../x'. Its sites are 'pump', 'young'" in unknown["message"]
         assert "It names no site" in nameless["message"]
+    with posting(home, Champions(home, "pump")) as post:
+        assert post(records(table)[-1])["error"] == "repeated"
 
 
 def test_other_sites_go_on_while_one_retrains_and_its_drift_is_stored(home, train, monkeypatch):

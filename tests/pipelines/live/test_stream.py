@@ -90,7 +90,7 @@ def test_a_champion_gives_the_scores_that_the_pipeline_gives(tmp_path):
     drop(home, "pump.csv", on_days(table, 0, 16))
     catch_up(home)
     later = on_days(table, 16, 20)
-    answers, _ = piped(later.to_csv(index=False), "--home", home.root, "--site", "pump")
+    answers, _ = piped(later.assign(Site="pump").to_csv(index=False), "--home", home.root)
     assert not (home.root / "live").exists()
     drop(home, "pump.csv", table)
     catch_up(home)
