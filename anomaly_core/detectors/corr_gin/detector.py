@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -25,6 +25,7 @@ from anomaly_core.series import Floats, Series
 PARTS_PER_BATCH = 1 << 12  # nodes and edges
 FEWEST_GRAPHS = 8
 THRESHOLD_ROWS = 4000
+CLEARLY_LOWER = 0.75
 SURE_ODDS = 3.0  # log-odds: twenty to one
 EDGES_PER_GRAPH = 100  # wider data gets fewer graphs, so that there are no more edges than this times `max_graphs`
 WILDEST_SHARE = 0.005  # of the readings at each end, which do not count towards a channel's scale
@@ -53,6 +54,16 @@ class Settings:
             raise InputError(
                 f"corr_gin cannot use tolerance = {self.tolerance!r}. It is a change in correlation: give 0 to 2."
             )
+
+
+class _Trained(NamedTuple):
+    regression: bool
+    weights: Weights
+    losses: dict[str, list[float]]
+
+    @property
+    def loss(self) -> float:
+        return min(self.losses["validation"], default=np.inf)
 
 
 class CorrGin(Detector, Tunable, Ablatable):
@@ -99,11 +110,12 @@ class CorrGin(Detector, Tunable, Ablatable):
             lessons = self._given
             self._learn_normal(train)
         self._train, self._lessons = train, lessons
-        # Labels may mark something that the regression only distracts from: the held-back graphs decide.
-        choices = [False, True] if lessons.are_labelled and self.settings.regression else [self.settings.regression]
-        self._regression, self._weights, self.losses = min(
-            map(self._trained, choices), key=lambda trained: min(trained[2]["validation"], default=np.inf)
-        )
+        trained = self._trained(self.settings.regression)
+        if lessons.are_labelled and trained.regression:
+            # Labels may mark something that the regression only distracts from.
+            plain = self._trained(regression=False)
+            trained = trained if trained.loss < CLEARLY_LOWER * plain.loss else plain
+        self._regression, self._weights, self.losses = trained
         odds, parts = zip(*(judge(self._weights, batch) for batch in self._healthy_batches()), strict=True)
         self._threshold, self._usual_parts = self._threshold_for(odds), np.median(np.concatenate(parts), axis=0)
         return self
@@ -174,7 +186,7 @@ class CorrGin(Detector, Tunable, Ablatable):
         self.relations = Relations.fit(healthy, self.settings.window, rows_to_learn(len(healthy)))
         return values
 
-    def _trained(self, regression: bool) -> tuple[bool, Weights, dict[str, list[float]]]:
+    def _trained(self, regression: bool) -> _Trained:
         from anomaly_core.detectors.corr_gin.network import Gin, teach
         from anomaly_core.detectors.torch_training import built, weights_of
 
@@ -182,7 +194,7 @@ class CorrGin(Detector, Tunable, Ablatable):
         network = built(lambda: Gin(inputs, settings.width), self.seed)
         schedule = {"seed": self.seed, "epochs": settings.epochs, "batch_size": settings.batch_size}
         losses = teach(network, inputs, self._lessons, task="Training the GIN", **schedule)
-        return regression, {name: array.astype(float) for name, array in weights_of(network).items()}, losses.curves()
+        return _Trained(regression, weights_of(network), losses.curves())
 
     def _inputs(self, graphs: Graphs, regression: bool) -> Inputs:
         return inputs_of(graphs, self.relations, regression=regression, edges=self.settings.edges)
