@@ -31,10 +31,18 @@ def sql(
     from pipelines import warehouse
 
     rows = warehouse.query(opened, query)
+    for position in (position for position, kind in enumerate(rows.dtypes) if kind == "object"):
+        rows.isetitem(position, rows.iloc[:, position].map(_nested_as_json))
     if csv:
         write_csv(rows, sys.stdout)
     else:
         print_table(list(rows.columns), rows.astype(object).where(rows.notna(), None).to_numpy())
+
+
+def _nested_as_json(cell: Any) -> Any:
+    """NumPy would print a long list with its middle left out."""
+    plain = _plain(cell)
+    return json.dumps(plain, default=str, ensure_ascii=False) if isinstance(plain, list | dict) else cell
 
 
 def audit(
@@ -82,6 +90,8 @@ def print_checks(checks: list[Check]) -> None:
 
 def _plain(value: Any) -> Any:
     """As strict JSON has it: ISO times, and null for NaN."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
     if isinstance(value, dict):
         return {name: _plain(item) for name, item in value.items()}
     if isinstance(value, list):

@@ -85,7 +85,10 @@ def test_a_query_can_change_nothing(home, tmp_path, sql):
 
 
 def test_the_sql_command_prints_a_table_or_spreadsheet_safe_csv(home, plantwatch):
-    sql = "SELECT count(*) AS n, '=1+1' AS text, NULL::INTEGER AS nothing, 2 ^ 62 AS big FROM readings"
+    sql = "SELECT count(*) AS n, '=1+1' AS text, NULL::INTEGER AS nothing, 2 ^ 62 AS big"
+    sql += ", [NULL, 0.5] AS gappy, range(2000) AS long FROM readings"
     assert plantwatch("sql", sql, "--home", home.root).stdout.splitlines()[2].split()[:2] == ["48", "=1+1"]
-    assert plantwatch("sql", sql, "--csv", "--home", home.root).stdout.splitlines()[1].startswith("48,'=1+1,,")
+    row = plantwatch("sql", sql, "--csv", "--home", home.root).stdout.splitlines()[1]
+    assert row.startswith("48,'=1+1,,")
+    assert row.endswith(f',"[null, 0.5]","{list(range(2000))}"')
     assert "nonesuch" in plantwatch("sql", "FROM nonesuch", "--home", home.root, exit_code=2).stderr
