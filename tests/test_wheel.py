@@ -71,7 +71,7 @@ def test_every_library_that_is_imported_is_declared():
                 names = [node.module] if isinstance(node, ast.ImportFrom) else [alias.name for alias in node.names]
                 imported.update(name.partition(".")[0] for name in names)
     providers = packages_distributions()
-    libraries = imported - {*sys.stdlib_module_names, *PACKAGES, "cupy"}  # CuPy is the extra `gpu`
+    libraries = imported - {*sys.stdlib_module_names, *PACKAGES, "cupy", "vyper"}  # of the extras `gpu` and `dev`
     undeclared = {
         name for name in libraries if not declared & {one.lower().replace("_", "-") for one in providers[name]}
     }
