@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 from threading import Event
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from anomaly_core.detectors.sapdad.settings import Settings
 from anomaly_core.series import Flags, Floats
 
 REFERENCE_ROWS = 10_000  # the latest of the training rows
+FINE_TUNING = 0.1  # of the learning rate: at the full rate, a few hundred rows overwrite all that was learnt before
 ROWS_AT_ONCE = 512
 HELD_BACK_EVERY = 5
 FEWEST_BLOCKS, LONGEST_BLOCK = 20, 50
@@ -44,7 +46,8 @@ def relearn(old: Predictor, rows: Rows, settings: Settings, seed: int, abandoned
     faults = far_out(_sids(moved, old.weights, rows, settings)(old.logistic))
     clean = np.where(faults[:, None], np.nan, rows.values)
     moved = old.preparation.moved_to(rows.clock, clean)
-    return _learnt(moved, rows, clean, settings, seed, old.weights, abandoned).predictor
+    gentler = replace(settings, learning_rate=FINE_TUNING * settings.learning_rate)
+    return _learnt(moved, rows, clean, gentler, seed, old.weights, abandoned).predictor
 
 
 def _learnt(

@@ -161,7 +161,8 @@ def _harmonics(cycles: list[int], step: int) -> tuple[Times, Times]:
 
 
 def _amplitudes(waves: Floats, records: Floats) -> Floats:
-    return np.linalg.solve(waves.T @ waves + RIDGE * len(waves) * np.eye(waves.shape[1]), waves.T @ records)
+    products = waves.T @ waves + RIDGE * len(waves) * np.eye(waves.shape[1])
+    return np.ascontiguousarray(np.linalg.solve(products, waves.T @ records), float)
 
 
 @kernel

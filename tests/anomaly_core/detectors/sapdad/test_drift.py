@@ -87,6 +87,7 @@ def test_a_stream_without_drift_causes_no_retraining(watch):
         pytest.param(ROW >= 500, [(500, 500)], id="sudden"),
         pytest.param(np.clip((ROW - 500) / 1000, 0, 1), [(500, 1700)], id="gradual"),
         pytest.param(ROW // 900 % 2, [(900, 900), (1800, 1800), (2700, 2700)], id="recurring"),
+        pytest.param((ROW >= 500) * np.sin(ROW * 2 * np.pi / 7) / 2, [(500, 500)], id="a new rhythm"),
     ],
 )
 def test_drift_is_detected_and_false_alarms_fall_back(watch, shift, changes):
