@@ -35,9 +35,9 @@ def match(
     known = {key for cluster in earlier for key in cluster.keys}
     unsettled = _within_reach(patterns, patterns.keys() - known, reach_hours) | known - patterns.keys()
     kept = [cluster for cluster in earlier if unsettled.isdisjoint(cluster.keys)]
-    keys = sorted(
-        patterns.keys() - {key for cluster in kept for key in cluster.keys}, key=lambda k: order(patterns[k][1])
-    )
+    settled = {key for cluster in kept for key in cluster.keys}
+    # Sites of two homes can have the same name, and so events of the same id.
+    keys = sorted(patterns.keys() - settled, key=lambda key: (order(patterns[key][1]), patterns[key][0]))
     comparison = compare([patterns[key][1] for key in keys], reach_hours, [patterns[key][0] for key in keys])
     graph, alone = Graph.of(comparison, SHIPPED.theta, gamma), set(range(len(keys)))
     for members in graph.components():

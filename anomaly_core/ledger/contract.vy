@@ -44,6 +44,8 @@ event Stored:
 # In slot 1, so that a home can poll it without knowing this interface.
 changes: public(uint256)
 authority: public(address)
+# Where a reader of the log starts.
+first_block: public(uint256)
 admitted: public(HashMap[address, bool])
 revoked_members: public(HashMap[address, bool])
 revoked_sites: public(HashMap[address, bool])
@@ -55,6 +57,7 @@ digests: public(HashMap[address, HashMap[uint256, bytes32]])
 @deploy
 def __init__(sealed_key: Bytes[128]):
     self.authority = msg.sender
+    self.first_block = block.number
     self._admit(msg.sender, sealed_key)
 
 

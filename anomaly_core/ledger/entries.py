@@ -11,7 +11,7 @@ from anomaly_core.cross_site.patterns import Pattern
 
 if TYPE_CHECKING:
     from anomaly_core.ledger.batches import Place
-    from anomaly_core.ledger.client import Stored
+    from anomaly_core.ledger.history import Stored
 
 Entry = dict[str, Any]
 

@@ -82,7 +82,8 @@ def derive(secret: bytes, purpose: str) -> bytes:
 
 
 def keyed_digest(key: bytes, text: str) -> str:
-    return hmac.digest(key, text.encode(errors="replace"), "sha256")[:12].hex()
+    """Under a key derived from the payloads' one, so that no key serves two ciphers."""
+    return hmac.digest(derive(key, "digest"), text.encode(errors="replace"), "sha256")[:12].hex()
 
 
 def encrypt(key: bytes, plain: bytes, context: bytes) -> bytes:
@@ -99,7 +100,9 @@ def seal(key: bytes, public_key: str) -> tuple[str, bytes]:
     try:
         theirs = _point(bytes.fromhex(public_key))
     except ValueError:
-        raise InputError("That is not a public key. Give what `plantwatch ledger enrol` prints there.") from None
+        raise InputError(
+            "That is not a public key, which has 66 hex digits. `plantwatch ledger enrol` prints it in the other home."
+        ) from None
     once = ec.generate_private_key(_CURVE)
     point = once.public_key().public_bytes(Encoding.X962, PublicFormat.CompressedPoint)
     address = PublicKey(theirs.public_bytes(Encoding.X962, PublicFormat.UncompressedPoint)[1:]).to_checksum_address()

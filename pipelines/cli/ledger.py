@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -14,7 +13,10 @@ from anomaly_core.ledger.errors import LedgerError, Refused
 from pipelines.cli.console import note, print_table, printable, progress_bars
 from pipelines.cli.options import HomeOption
 from pipelines.cli.queries import print_checks
-from pipelines.home import open_home
+from pipelines.home import Home, open_home
+
+if TYPE_CHECKING:
+    from pipelines.cross_site.replica import Replica
 
 EMPTY = "This home has no ledger yet. A run starts one once two sites have readings and there is an event."
 
@@ -23,9 +25,10 @@ ledger = typer.Typer(help="The ledger through which sites share patterns.", no_a
 
 @ledger.command()
 def verify(home: HomeOption = None) -> None:
-    """Check the blocks, the signatures, the lake and the warehouse against each other.
+    """Check that nothing on the ledger was altered.
 
-    The exit code is 1 if anything was altered.
+    The blocks, the signatures, the lake and the warehouse are checked against each other. The exit code is 1 if
+    anything was altered, or could not be checked.
     """
     opened = open_home(home)
     from pipelines.audit.ledger import ledger_checks
@@ -45,7 +48,7 @@ def show(
     last: Annotated[int, typer.Option("--last", metavar="N", min=0, help="How many entries to list.")] = 20,
     home: HomeOption = None,
 ) -> None:
-    """List the ledger's sites and latest entries, as of this home's last run."""
+    """List the sites and latest entries, as of this home's last run."""
     opened = open_home(home)
     from anomaly_core.reading.account import counted
     from pipelines.cross_site import progress
@@ -70,62 +73,98 @@ def show(
     if latest := entries[::-1][:last]:
         print()
         print_table(
-            ["block", "site", "event", "disclosed", "state"],
+            ["block", "site", "event", "disclosed", "current"],
             (
-                [
-                    row["block"],
-                    row["site"],
-                    row["event_id"],
-                    row["level"],
-                    "current" if row["is_current"] else "superseded",
-                ]
+                [row["block"], row["site"], row["event_id"], row["level"], "yes" if row["is_current"] else "no"]
                 for row in latest
             ),
         )
 
 
 @ledger.command()
-def enrol(
-    public_key: Annotated[
-        str | None, typer.Argument(metavar="[PUBLIC_KEY]", help="Admit the home that printed this key.")
-    ] = None,
-    revoke: Annotated[
-        str | None, typer.Option(metavar="WHO", help="Shut out for ever a site of this home, or any address.")
-    ] = None,
-    home: HomeOption = None,
-) -> None:
-    """Enrol this home's sites, founding the ledger if the settings name none; or admit another home, or revoke."""
+def enrol(home: HomeOption = None) -> None:
+    """Print this home's address and public key, and enrol its sites.
+
+    Unless plantwatch.toml names a contract under [ledger], this home founds a ledger of its own.
+    """
     opened = open_home(home)
-    if public_key is not None and revoke is not None:
-        raise InputError("Give either a public key or --revoke.")
-    if public_key is not None and not opened.settings.ledger.node:
-        raise InputError(
-            f"No other home can reach the embedded chain. Set node under [ledger] in {opened.settings_file}."
-        )
     from pipelines.cross_site.replica import Replica, opened_ledger
     from pipelines.monitoring.catalog import load_catalog
 
     sites = load_catalog(opened).sites
-    if revoke is not None and revoke not in sites and not re.fullmatch("0x[0-9a-fA-F]{40}", revoke):
-        raise InputError(f"{revoke!r} is neither a site of this home nor an address. See `plantwatch ledger show`.")
     with _reporting_trouble(), opened_ledger(opened, create=True) as chain:
         identity = chain.identity
-        if public_key is None and revoke is None:
-            print(f"This home's address: {identity.address}\nIts public key: {identity.public_key}")
-            if opened.settings.ledger.contract and chain.exists() and not chain.ask("admitted", identity.address):
-                note("To admit it, run `plantwatch ledger enrol PUBLIC_KEY` in the home that founded the ledger.")
-                return
+        print(f"This home's address: {identity.address}\nIts public key: {identity.public_key}")
+        if opened.settings.ledger.contract and chain.exists() and not chain.ask("admitted", identity.address):
+            note("To admit it, run `plantwatch ledger admit PUBLIC_KEY` in the home that founded the ledger.")
+            return
         replica = Replica(opened, chain)
-        if public_key is not None:
-            print(f"Admitted the home {chain.admit(public_key, replica.key)}.")
-        elif revoke is not None:
-            if revoke in sites:
-                replica.enrol([revoke])
-            chain.revoke(replica.address_of(revoke) if revoke in sites else revoke)
-            print(printable(f"Revoked {revoke}."))
+        replica.enrol(sites)
+        print(f"The contract: {chain.place.contract}\nSites enrolled: {len(sites):,}")
+        replica.follow()
+        replica.save()
+
+
+@ledger.command()
+def admit(
+    public_key: Annotated[
+        str, typer.Argument(metavar="PUBLIC_KEY", help="As `plantwatch ledger enrol` prints it in the other home.")
+    ],
+    home: HomeOption = None,
+) -> None:
+    """Let another home join the ledger that this one founded.
+
+    It can then read every entry, past and future.
+    """
+    opened = open_home(home)
+    if not opened.settings.ledger.node:
+        raise InputError(
+            f"No other home can reach the embedded chain. Set node under [ledger] in {opened.settings_file}."
+        )
+    with _changing(opened) as replica:
+        print(f"Admitted the home {replica.ledger.admit(public_key, replica.key)}.")
+
+
+@ledger.command()
+def revoke(
+    who: Annotated[
+        str, typer.Argument(metavar="WHO", help="The name of a site of this home, or the address of a site or home.")
+    ],
+    home: HomeOption = None,
+) -> None:
+    """Stop a site or a home from publishing, for ever.
+
+    What it has published stays. Only the home that founded the ledger can revoke other homes and their sites.
+    """
+    opened = open_home(home)
+    from pipelines.monitoring.catalog import load_catalog
+
+    with _changing(opened) as replica:
+        listed = {address.lower(): address for address in (*replica.history.members_of, *replica.history.sealed_keys)}
+        if who in load_catalog(opened).sites:
+            replica.enrol([who])
+            replica.ledger.revoke(replica.address_of(who))
+        elif who.lower() in listed:
+            replica.ledger.revoke(listed[who.lower()])
         else:
-            replica.enrol(sites)
-            print(f"The contract: {chain.place.contract}\nSites enrolled: {len(sites):,}")
+            raise InputError(
+                f"{who!r} is neither a site of this home nor an address on the ledger. See `plantwatch ledger show`."
+            )
+        print(printable(f"Revoked {who}."))
+
+
+@contextmanager
+def _changing(home: Home) -> Iterator[Replica]:
+    """The ledger that the home already has. Its copy then follows the change."""
+    from pipelines.audit.ledger import has_ledger
+
+    if not has_ledger(home):
+        raise InputError("This home has no ledger yet. Found or join one with `plantwatch ledger enrol`.")
+    from pipelines.cross_site.replica import Replica, opened_ledger
+
+    with _reporting_trouble(), opened_ledger(home) as chain:
+        replica = Replica(home, chain)
+        yield replica
         replica.follow()
         replica.save()
 

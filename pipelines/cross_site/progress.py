@@ -49,11 +49,12 @@ def inputs_of(home: Home, table: str) -> str:
         return digest(content(home, "sites"), content(home, "feedback"))
     if table == SHARED:
         return digest(content(home, LEDGER), matching_rules(home))
-    policies = [
-        settings.for_site(name).model_dump(include={"disclose", "volunteer", "location"})
-        for name in load_catalog(home).sites
-    ]
+    policies = [disclosure_settings(home, name) for name in load_catalog(home).sites]
     return digest(content(home, LOCAL), policies, settings.ledger.model_dump(), settings.cross_site.reach_hours)
+
+
+def disclosure_settings(home: Home, site: str) -> dict[str, Any]:
+    return home.settings.for_site(site).model_dump(include={"disclose", "volunteer", "location"})
 
 
 def matching_rules(home: Home) -> str:

@@ -7,14 +7,15 @@ from __future__ import annotations
 
 from collections import defaultdict
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from anomaly_core.cross_site.patterns import Pattern
 from anomaly_core.files import digest
 from anomaly_core.ledger.entries import Entry, standing
+from anomaly_core.ledger.errors import LedgerError
 from anomaly_core.progress import tracked
 from pipelines.cross_site import progress
-from pipelines.cross_site.policy import Disclosures, disclosures
+from pipelines.cross_site.disclosing import Disclosures, disclosures, stamps
 from pipelines.cross_site.progress import LEDGER
 from pipelines.home import Home
 from pipelines.lake import read_records
@@ -23,31 +24,60 @@ if TYPE_CHECKING:
     from pipelines.cross_site.replica import Replica
 
 
+class Published(NamedTuple):
+    """Digests of what one site has on the chain: of what that follows from, and of the records themselves."""
+
+    stamp: str = ""
+    records: str = ""
+
+
 def publish_patterns(home: Home) -> int:
     """Returns how many records were sent."""
     with home.lock(LEDGER):
         has_news = progress.node_has_news(home)
         if progress.is_done(home, LEDGER) and not has_news:
             return 0
-        _drop_if_unreadable(progress.table_file(home, LEDGER))
-        inputs, known, wanted = progress.inputs_of(home, LEDGER), progress.noted(home, LEDGER), disclosures(home)
-        records = [(pattern.as_record(), summary) for own in wanted.values() for pattern, summary in own]
-        published = digest(records, home.settings.ledger.model_dump())
-        is_unused = not (records or home.settings.ledger.node or "ledger" in known or (home.lake / LEDGER).exists())
-        if is_unused or (known.get("published") == published and progress.is_intact(home, LEDGER) and not has_news):
-            progress.note(home, LEDGER, **known | {"inputs": inputs})
+        inputs, known = progress.inputs_of(home, LEDGER), progress.noted(home, LEDGER)
+        if not (is_intact := progress.is_intact(home, LEDGER)):
+            _drop_if_unreadable(progress.table_file(home, LEDGER))
+        before = (is_intact and known.get("published")) or {}
+        published, changed = _changes(home, {site: Published(*digests) for site, digests in before.items()})
+        is_used = home.settings.ledger.node or "ledger" in known or (home.lake / LEDGER).exists()
+        if not (is_used or any(changed.values())) or (before and not changed and not has_news):
+            _amend_note(home, inputs=inputs, published=published)
             return 0
+        if before:
+            _amend_note(home, inputs=None, published=None)  # after a crash while sending, every site is compared
         from pipelines.cross_site.replica import Replica, opened_ledger
 
         with opened_ledger(home, create=True) as ledger:
             replica = Replica(home, ledger)
+            if before and known.get("ledger") != str(ledger.place):
+                changed = disclosures(home, published)
             try:
-                sent = _send(replica, _unpublished(replica, wanted))
+                sent = _send(replica, _unpublished(replica, changed))
             except Exception:
                 replica.save()  # what other homes published has arrived all the same
                 raise
             replica.save(inputs, published)
             return sent
+
+
+def _changes(home: Home, before: dict[str, Published]) -> tuple[dict[str, Published], Disclosures]:
+    """What every site should have on the chain, and the disclosures of those that have something else."""
+    where = home.settings.ledger.model_dump()
+    stamped = {site: digest(stamp, where) for site, stamp in stamps(home).items()}
+    now, changed = {site: before.get(site, Published()) for site in stamped}, {}
+    for site, patterns in disclosures(home, [site for site in now if now[site].stamp != stamped[site]]).items():
+        records = digest([(pattern.as_record(), summary) for pattern, summary in patterns], where)
+        if records != now[site].records:
+            changed[site] = patterns
+        now[site] = Published(stamped[site], records)
+    return now, changed
+
+
+def _amend_note(home: Home, **fields: Any) -> None:
+    progress.note(home, LEDGER, **progress.noted(home, LEDGER) | fields)
 
 
 def _drop_if_unreadable(copy: Path) -> None:
@@ -93,4 +123,7 @@ def _send(replica: Replica, due: dict[str, list[str]]) -> int:
     replica.enrol(list(due))
     ledger.store(batches)
     replica.follow()
+    arrived = {(entry["site_address"], entry["sequence"]) for entry in replica.entries}
+    if any((batch.site, batch.sequence) not in arrived for batch in batches):
+        raise LedgerError("The node took the patterns, but they are not on its chain: it may be reorganising.")
     return sum(map(len, due.values()))

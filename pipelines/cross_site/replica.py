@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from anomaly_core.ledger.client import History, Ledger, connected
+from anomaly_core.ledger.client import Ledger, connected
 from anomaly_core.ledger.entries import Entry, entries_of, with_currency
 from anomaly_core.ledger.errors import LedgerError
+from anomaly_core.ledger.history import History
 from anomaly_core.ledger.keys import Identity
 from pipelines.cross_site import progress
 from pipelines.cross_site.progress import LEDGER
@@ -45,7 +47,7 @@ def payload_key(ledger: Ledger, history: History) -> bytes:
     if identity.address not in history.sealed_keys:
         raise LedgerError(
             "This home is not admitted to the ledger yet. In the home that founded it, run "
-            f"`plantwatch ledger enrol {identity.public_key}`."
+            f"`plantwatch ledger admit {identity.public_key}`."
         )
     return identity.unseal(bytes.fromhex(history.sealed_keys[identity.address]))
 
@@ -57,34 +59,37 @@ class Replica:
         self.home, self.ledger = home, ledger
         self.entries: list[Entry] = []
         self.history, self._block, self._block_hash, self._changes = History(), -1, "", 0
-        known, self._seen = progress.noted(home, LEDGER), set[str]()
+        known = progress.noted(home, LEDGER)
         if known.get("ledger") == str(ledger.place) and progress.is_intact(home, LEDGER):
-            entries = read_records(progress.table_file(home, LEDGER))
-            self._seen = {entry["transaction_hash"] for entry in entries}
-            if (block := ledger.block(known["block"])) and block[0] == known["block_hash"]:
-                self.entries, self._block = entries, known["block"]
-                self.history = History(**{name: known[name] for name in ROLLS})
+            self.entries = read_records(progress.table_file(home, LEDGER))
+            self.history = History(**{name: known[name] for name in ROLLS})
+            self._block, self._block_hash = known["block"], known["block_hash"]
         if not ledger.exists():
-            self._expect_nothing_lost()
+            self._expect_nothing_lost([])
             if home.settings.ledger.contract:
                 raise LedgerError(
                     f"The node has no contract at {ledger.place.contract}. Check [ledger] in the settings."
                 )
             ledger.found()
         self.follow()
-        self._expect_nothing_lost()
 
     def follow(self) -> None:
-        """Read the blocks that were added."""
-        self._changes = self.ledger.ask("changes")  # first, so that a change during the reading still shows as news
-        last = self.ledger.web3.eth.block_number
-        self.history = self.ledger.read(self._block + 1, last, replace(self.history, stored=[]))
-        self.key = payload_key(self.ledger, self.history)
-        self.entries = with_currency([*self.entries, *entries_of(self.history.stored, self.ledger.place, self.key)])
-        self._block, self._block_hash = last, (self.ledger.block(last) or [""])[0]
+        """Read the blocks that were added; or all of them, if the last one read is no longer on the chain."""
+        # Both come before the log, so that a change or a reorganisation during the reading shows next time.
+        changes, head = self.ledger.ask("changes"), self.ledger.head()
+        last_read = self.ledger.block(self._block) if self._block_hash else None
+        if last_read and last_read.hash == self._block_hash:
+            entries, history = self.entries, self.history + self.ledger.read(self._block + 1, head.number)
+        else:
+            entries, history = [], self.ledger.read(0, head.number)
+        self.key = payload_key(self.ledger, history)
+        entries = with_currency([*entries, *entries_of(history.stored, self.ledger.place, self.key)])
+        self._expect_nothing_lost(entries)
+        self.entries, self.history = entries, replace(history, stored=[])
+        self._block, self._block_hash, self._changes = head.number, head.hash, changes
 
-    def save(self, inputs: str | None = None, published: str | None = None) -> None:
-        """The two digests say what is now wholly on the chain; without them, publishing stays due."""
+    def save(self, inputs: str | None = None, published: dict[str, Any] | None = None) -> None:
+        """The arguments say what is now wholly on the chain; without them, publishing stays due."""
         write_records(progress.table_file(self.home, LEDGER), self.entries)
         progress.note(
             self.home,
@@ -106,8 +111,9 @@ class Replica:
             [address for address in map(self.address_of, sites) if address not in self.history.members_of]
         )
 
-    def _expect_nothing_lost(self) -> None:
-        if lost := self._seen - {entry["transaction_hash"] for entry in self.entries}:
+    def _expect_nothing_lost(self, on_chain: Sequence[Entry]) -> None:
+        seen, kept = ({entry["transaction_hash"] for entry in entries} for entries in (self.entries, on_chain))
+        if lost := seen - kept:
             raise LedgerError(
                 f"The chain has lost transactions that this home saw on it, such as {min(lost)}. Restore it, or delete "
                 f"{progress.table_file(self.home, LEDGER)} to publish everything again."

@@ -4,8 +4,9 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
-from anomaly_core.ledger.client import History, Ledger, Stored
+from anomaly_core.ledger.client import Ledger
 from anomaly_core.ledger.entries import Entry, entries_of, with_currency
+from anomaly_core.ledger.history import History, Stored
 from anomaly_core.progress import tracked
 from pipelines.audit.checks import Check, check, expect
 from pipelines.cross_site import progress
@@ -28,31 +29,39 @@ def verify_ledger(home: Home) -> list[Check]:
             if not home.settings.ledger.node:
                 checks.append(check("ledger blocks", "embedded chain", partial(_blocks, ledger)))
             expect(ledger.exists(), f"the chain has no contract at {ledger.place.contract}")
-            history = ledger.read(0, ledger.web3.eth.block_number, History())
+            history = _whole_history(ledger)
             for stored in tracked(history.stored, "Checking batches"):
                 subject = f"{stored.batch.sequence} of {stored.batch.site}"
                 checks.append(check("ledger batch", subject, partial(_batch, ledger, stored)))
-            counts = Counter(stored.batch.site for stored in history.stored)
-            for site in history.members_of:
-                expect(ledger.ask("batches", site) == counts[site], f"batches of {site} are missing from the log")
-            # Other homes may have published since this one last looked.
-            seen = [one for one in history.stored if one.block <= progress.noted(home, LEDGER).get("block", one.block)]
+            followed = progress.noted(home, LEDGER).get("block")  # other homes may have published since
+            seen = [one for one in history.stored if followed is None or one.block <= followed]
             entries = with_currency([*entries_of(seen, ledger.place, payload_key(ledger, history))])
             checks.extend(_tables(home, entries))
-            return f"{len(history.stored):,} batches from {len(counts):,} sites"
+            return f"{len(history.stored):,} batches from {len({one.batch.site for one in history.stored}):,} sites"
 
     return [check("ledger", "contract", verify), *checks]
 
 
 def verify_entry(home: Home, entry: Entry) -> str:
     with opened_ledger(home) as ledger:
-        history = History(sealed_keys=progress.noted(home, LEDGER)["sealed_keys"])
-        ledger.read(entry["block"], entry["block"], history)
+        history = History(progress.noted(home, LEDGER)["sealed_keys"]) + ledger.read(entry["block"], entry["block"])
         place = entry["site_address"], entry["sequence"]
         batches = [one for one in history.stored if (one.batch.site, one.batch.sequence) == place]
         found = entries_of(batches, ledger.place, payload_key(ledger, history))
         expect(any(entry | one == entry for one in found), f"block {entry['block']} holds no such entry")
         return f"{entry['level']} disclosed in block {entry['block']}, {_batch(ledger, batches[0])}"
+
+
+def _whole_history(ledger: Ledger) -> History:
+    """Other homes may publish meanwhile, so the log is read on after the contract has given its counts."""
+    last = ledger.head().number
+    history = ledger.read(0, last)
+    held = {site: ledger.ask("batches", site) for site in history.members_of}
+    history += ledger.read(last + 1, ledger.head().number)
+    logged = Counter(stored.batch.site for stored in history.stored)
+    for site, count in held.items():
+        expect(logged[site] >= count, f"batches of {site} are missing from the log")
+    return history
 
 
 def _blocks(ledger: Ledger) -> str:
@@ -63,7 +72,9 @@ def _blocks(ledger: Ledger) -> str:
 
 def _batch(ledger: Ledger, stored: Stored) -> str:
     batch, digest, block = stored.batch, stored.batch.digest(ledger.place), ledger.block(stored.block)
-    expect(block and block[0] == stored.block_hash and stored.transaction in block[1], "it is not in its block")
+    expect(
+        block and block.hash == stored.block_hash and stored.transaction in block.transactions, "it is not in its block"
+    )
     expect(ledger.ask("digests", batch.site, batch.sequence) == digest, "the contract holds another digest")
     expect(batch.signature.signer(digest) == batch.site, "the site's signature is wrong")
     expect(
@@ -92,18 +103,24 @@ def _tables(home: Home, entries: list[Entry]) -> Iterable[Check]:
 
 
 def _same(expected: Sequence[Record], read: Callable[[], list[Record]]) -> str:
-    def keyed(rows: Sequence[Record]) -> dict[str, Record]:
-        return {_name(row): row for row in rows}
+    def unmatched(rows: Sequence[Record], others: Sequence[Record]) -> dict[str, Record]:
+        """Whole rows are paired off first, as two rows can have one name."""
+        spare, left = Counter(map(_content, others)), {}
+        for row in rows:
+            spare[content := _content(row)] -= 1
+            if spare[content] < 0:
+                left[_name(row)] = row
+        return left
 
     stored = read()
-    ours, theirs = keyed(stored), keyed(expected)
-    problems = [f"{name} is missing" for name in theirs if name not in ours]
-    problems += [f"{name} is not on the chain" for name in ours if name not in theirs]
-    for name, row in ours.items():
-        if columns := [column for column, value in theirs.get(name, {}).items() if row.get(column) != value]:
+    surplus, lacking = unmatched(stored, expected), unmatched(expected, stored)
+    problems = [f"{name} is missing" for name in lacking if name not in surplus]
+    problems += [f"{name} is not on the chain, or is here twice" for name in surplus if name not in lacking]
+    for name, row in surplus.items():
+        if right := lacking.get(name):
+            columns = [column for column in right | row if row.get(column) != right.get(column)]
             problems.append(f"{name} has another {' and '.join(columns)}")
     expect(not problems, _listed(problems))
-    expect(len(stored) == len(expected), f"it has {len(stored):,} rows, and the chain gives {len(expected):,}")
     return f"{len(stored):,} rows follow from the chain"
 
 
@@ -112,6 +129,10 @@ def _among(entries: Sequence[Record], read: Callable[[], list[Record]]) -> str:
     stored = read()
     last = max((row["block"] for row in stored), default=-1)
     return _same(with_currency([entry for entry in entries if entry["block"] <= last]), lambda: stored)
+
+
+def _content(row: Record) -> str:
+    return repr(sorted(row.items()))
 
 
 def _name(row: Record) -> str:

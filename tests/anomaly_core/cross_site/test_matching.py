@@ -62,6 +62,11 @@ def test_unrelated_faults_are_not_even_when_they_coincide(one, other):
     assert groups(match(keyed([one, other]))) == []
 
 
+def test_homes_whose_sites_have_one_name_are_taken_in_one_order():
+    homes = list("abcdefghij")
+    assert groups(match({home: (home, pattern("plant", STEP)) for home in homes})) == [(homes, 1)]
+
+
 def test_each_level_discloses_only_its_own_fields():
     whole = pattern("a", NOISE, hour=7, location=(1, 2), only_channel=True)
     shown = [Pattern.model_validate_json(whole.disclosed(level).as_record()) for level in LEVELS]

@@ -8,6 +8,7 @@ import pytest
 import requests
 
 from anomaly_core.ledger.batches import Batch, pack
+from anomaly_core.ledger.client import Ledger
 from anomaly_core.ledger.keys import Identity
 from tests.pipelines.servers import eventually
 
@@ -38,6 +39,19 @@ def anvil(port):
 
 def address_of(identity, site):
     return identity.site(site).public_key.to_checksum_address()
+
+
+def founded(web3):
+    authority = Ledger(web3, AUTHORITY)
+    authority.found()
+    authority.admit(MEMBER.public_key, AUTHORITY.founding_key)
+    member = Ledger(web3, MEMBER, authority.place.contract)
+    member.enrol([address_of(MEMBER, "north")])
+    return authority, member
+
+
+def history_of(ledger):
+    return ledger.read(0, ledger.head().number)
 
 
 def batch(ledger, site="north", sequence=0, *, countersigner=None, place=None, records=("a record",)):

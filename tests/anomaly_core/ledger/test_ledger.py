@@ -4,7 +4,7 @@ import signal
 import sqlite3
 import subprocess
 import sys
-from contextlib import ExitStack, closing
+from contextlib import closing
 
 import pytest
 from cryptography.exceptions import InvalidTag
@@ -13,13 +13,12 @@ from vyper import compile_code
 from anomaly_core.errors import InputError
 from anomaly_core.ledger import compiled
 from anomaly_core.ledger.batches import Place, Signature, pack
-from anomaly_core.ledger.client import History, Ledger, connected
+from anomaly_core.ledger.client import Ledger, connected
 from anomaly_core.ledger.entries import entries_of, standing, with_currency
 from anomaly_core.ledger.errors import LedgerError, Refused
 from anomaly_core.ledger.keys import Identity, seal
 from anomaly_core.ledger.storage import SqliteStore
-from tests.anomaly_core.ledger.chains import AUTHORITY, MEMBER, STRANGER, address_of, anvil, ask, batch, fund
-from tests.pipelines.servers import free_port
+from tests.anomaly_core.ledger.chains import AUTHORITY, MEMBER, STRANGER, address_of, batch, founded, history_of
 
 NO_SIGNATURE = Signature(0, bytes(32), bytes(32))
 WRITER = """if True:
@@ -47,35 +46,10 @@ WRITER = """if True:
 """
 
 
-@pytest.fixture(scope="module")
-def node():
-    with anvil(free_port()) as url:
-        yield url
-
-
-def founded(web3):
-    authority = Ledger(web3, AUTHORITY)
-    authority.found()
-    authority.admit(MEMBER.public_key, AUTHORITY.founding_key)
-    member = Ledger(web3, MEMBER, authority.place.contract)
-    member.enrol([address_of(MEMBER, "north")])
-    return authority, member
-
-
 @pytest.fixture(params=["embedded", "anvil"])
 def ledgers(request, tmp_path):
-    with ExitStack() as stack:
-        where = tmp_path / "chain.sqlite"
-        if request.param == "anvil":
-            where = request.getfixturevalue("node")
-            stack.callback(ask, where, "evm_revert", ask(where, "evm_snapshot")["result"])
-            for identity in (AUTHORITY, MEMBER, STRANGER):
-                fund(where, identity.address)
-        yield founded(stack.enter_context(connected(where)))
-
-
-def history_of(ledger):
-    return ledger.read(0, ledger.web3.eth.block_number, History())
+    with connected(request.getfixturevalue("node") if request.param == "anvil" else tmp_path / "chain") as web3:
+        yield founded(web3)
 
 
 def test_the_shipped_contract_is_its_source_compiled():

@@ -10,20 +10,22 @@ import pytest
 from typer.testing import CliRunner
 
 from anomaly_core.errors import InputError
+from anomaly_core.files import safe_name
 from anomaly_core.ledger.client import Ledger
 from anomaly_core.ledger.errors import LedgerError
 from pipelines.assets import cross_site
+from pipelines.audit.checks import Mismatch
 from pipelines.audit.ledger import event_on_ledger, ledger_checks
 from pipelines.cli.main import app
-from pipelines.cross_site import progress
-from pipelines.cross_site.replica import chain_file, key_file
+from pipelines.cross_site import disclosing, progress, verifying
+from pipelines.cross_site.replica import Replica, chain_file, key_file, opened_ledger
 from pipelines.home import open_home
 from pipelines.lake import read_records, write_records
 from pipelines.monitoring import feedback, publishing
 from pipelines.resources.home import HomeResource
-from tests.anomaly_core.ledger.chains import anvil, ask, fund
+from tests.anomaly_core.ledger.chains import anvil, ask, batch, fund
 from tests.pipelines.homes import catch_up, configure, drop, new_home, on_days, pump, rows, share
-from tests.pipelines.servers import free_port
+from tests.pipelines.servers import PATIENCE_SECONDS, free_port
 
 METHOD = 'method = "pca"\nbudget = 0.0001'
 FAULTS = {
@@ -155,7 +157,7 @@ def test_a_damaged_chain_fails_a_check_and_the_report_says_so(home, monkeypatch)
     assert "is damaged" in command(home, "ledger", "verify", exit_code=1)
 
 
-def test_a_crash_after_sending_and_two_runs_at_once_send_nothing_twice(unshared, original, monkeypatch):
+def crash_while_sending(home, monkeypatch):
     store = Ledger.store
 
     def dying(ledger, batches):
@@ -164,7 +166,17 @@ def test_a_crash_after_sending_and_two_runs_at_once_send_nothing_twice(unshared,
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):  # noqa: PT012
         patch.setattr(Ledger, "store", dying)
-        share(unshared)
+        share(home)
+
+
+def test_what_was_sent_before_a_crash_is_corrected_though_the_settings_are_as_before(home, monkeypatch):
+    crash_while_sending(configure(home, f'{METHOD}\ndisclose = "time"'), monkeypatch)
+    assert share(configure(home, METHOD))
+    assert set(levels(home).values()) == {"shape"}
+
+
+def test_a_crash_after_sending_and_two_runs_at_once_send_nothing_twice(unshared, original, monkeypatch):
+    crash_while_sending(unshared, monkeypatch)
     with ThreadPoolExecutor(2) as pool:
         assert min(pool.map(share, [unshared] * 2)) == 0
     assert len(rows(unshared, "FROM ledger_entries")) == len(rows(original, "FROM ledger_entries"))
@@ -185,6 +197,57 @@ def test_a_reluctant_site_shows_a_shape_only_where_others_coincide(unshared):
     shapes = rows(home, "FROM ledger_entries WHERE site = 'east' AND level <> 'digest'")
     assert list(shapes["event_id"]) == list(rows(home, "FROM cross_site_patterns WHERE site = 'east'")["event_id"])
     assert len(rows(home, "FROM ledger_entries WHERE site = 'east'")) > len(shapes) == 1
+    for event_id in rows(home, "FROM events WHERE site <> 'east'")["event_id"]:
+        feedback.mark(home, event_id, feedback.FALSE_ALARM)
+    share(home)
+    assert levels(home)["east"] == "digest"
+
+
+def test_only_the_patterns_of_a_site_that_changed_are_read_again(home, monkeypatch):
+    read = []
+    monkeypatch.setattr(disclosing, "read_records", lambda path: read.append(path.stem) or read_records(path))
+    assert share(configure(home, METHOD, more='[sites.north]\ndisclose = "time"'))
+    assert read == [safe_name("north")]
+    assert levels(home) == {"north": "time", "east": "shape", "<b>west": "shape"}
+
+
+def test_patterns_that_were_taken_but_are_not_on_the_chain_stay_due(home, monkeypatch):
+    home = configure(home, f'{METHOD}\ndisclose = "time"')
+    monkeypatch.setattr(Ledger, "store", lambda *_: None)
+    with pytest.raises(LedgerError, match="not on its chain"):
+        share(home)
+    assert progress.is_due(home)
+
+
+def test_a_reorganisation_between_two_readings_is_noticed(home, original):
+    with opened_ledger(home) as ledger:
+        replica = Replica(home, ledger)
+        replica.enrol(["on one fork"])
+        replica.follow()
+    shutil.copy(chain_file(original), chain_file(home))
+    with opened_ledger(home) as replica.ledger:
+        replica.enrol(["on another"])
+        replica.follow()
+    assert replica.address_of("on another") in replica.history.members_of
+    assert replica.address_of("on one fork") not in replica.history.members_of
+
+
+def test_a_batch_published_during_verify_is_no_alteration(home, monkeypatch):
+    read = Ledger.read
+
+    def overtaken(ledger, *blocks):
+        monkeypatch.undo()
+        ledger.store([batch(ledger, "north", 1)])
+        return read(ledger, *blocks)
+
+    monkeypatch.setattr(Ledger, "read", overtaken)
+    assert failures(home) == []
+
+
+def test_an_altered_row_cannot_hide_behind_another_of_its_name():
+    twins = [{"event_id": "e", "site": "plant", "block": 3, "record": record} for record in "ab"]
+    with pytest.raises(Mismatch, match="has another record"):
+        verifying._same(twins, lambda: [twins[0] | {"record": "altered"}, twins[1]])
 
 
 def test_a_false_alarm_is_withdrawn_and_its_audit_shows_both_entries(home):
@@ -198,13 +261,26 @@ def test_a_false_alarm_is_withdrawn_and_its_audit_shows_both_entries(home):
 
 
 def test_a_revoked_site_publishes_no_more_and_holds_up_no_other(home):
-    command(home, "ledger", "enrol", "--revoke", "north")
+    command(home, "ledger", "revoke", "north")
     home = configure(home, f'{METHOD}\ndisclose = "time"')
     share(home)
     assert levels(home) == {"north": "shape", "east": "time", "<b>west": "time"}
     assert "revoked" in command(home, "ledger", "show")
-    with pytest.raises(InputError, match="neither a site"):
-        command(home, "ledger", "enrol", "--revoke", "nowhere")
+
+
+def test_only_an_address_on_the_ledger_is_revoked_in_whatever_case(home):
+    address = read_records(progress.table_file(home, progress.LEDGER))[0]["site_address"]
+    for unknown in ("nowhere", "0x" + "1" * 40):
+        with pytest.raises(InputError, match="neither a site"):
+            command(home, "ledger", "revoke", unknown)
+    command(home, "ledger", "revoke", address.lower())
+    assert progress.noted(home, progress.LEDGER)["revoked"] == [address]
+
+
+def test_revoking_founds_no_ledger(unshared):
+    with pytest.raises(InputError, match="no ledger yet"):
+        command(unshared, "ledger", "revoke", "north")
+    assert not key_file(unshared).exists()
 
 
 @pytest.mark.parametrize(
@@ -212,7 +288,7 @@ def test_a_revoked_site_publishes_no_more_and_holds_up_no_other(home):
     [
         ("UPDATE ledger_entries SET record = '{}' WHERE site = 'north'", "of north in block 3 has another record"),
         ("DELETE FROM ledger_entries WHERE site = 'north'", "of north in block 3 is missing"),
-        ("INSERT INTO ledger_entries FROM ledger_entries LIMIT 1", "rows, and the chain gives"),
+        ("INSERT INTO ledger_entries FROM ledger_entries LIMIT 1", "is here twice"),
         ("UPDATE cross_site_patterns SET kind = 'x'", "has another kind"),
     ],
 )
@@ -260,7 +336,8 @@ def test_bad_settings_are_refused(tmp_path, more):
         new_home(tmp_path, more=more)
 
 
-def test_three_homes_that_share_only_a_node_find_the_same_patterns(original, tmp_path):
+def test_three_homes_that_share_only_a_node_find_the_same_patterns(original, tmp_path, monkeypatch):
+    monkeypatch.setattr(progress, "POLL_SECONDS", PATIENCE_SECONDS)
     port = free_port()
     settings = f'[ledger]\nnode = "http://127.0.0.1:{port}/?token=hidden"'
     founder, *others = (home_of(tmp_path / str(number), [site], settings) for number, site in enumerate(FAULTS))
@@ -274,7 +351,7 @@ def test_three_homes_that_share_only_a_node_find_the_same_patterns(original, tmp
                 share(home)
             words = command(home, "ledger", "enrol").split()
             fund(node, words[3])
-            command(founder, "ledger", "enrol", words[7])
+            command(founder, "ledger", "admit", words[7])
         for home in (founder, others[0]):
             share(home)
         saved = ask(node, "anvil_dumpState")["result"]

@@ -15,7 +15,6 @@ from tests.pipelines.homes import new_home, rows
 
 
 def test_the_asset_judges_every_part_once(tmp_path, monkeypatch):
-
     times, rng = pd.date_range("2018-01-01", periods=1500, freq="h"), np.random.default_rng(0)
     table = pd.DataFrame({"utc_timestamp": times.strftime("%Y-%m-%dT%H:%M:%SZ")})
     for area in ("AT", "CH", "FR"):
