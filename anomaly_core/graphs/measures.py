@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from anomaly_core.series import Floats
 
 MEASURES = ("manhattan", "euclidean", "chebyshev", "pearson", "spearman")
-PEARSON = MEASURES.index("pearson")
+EUCLIDEAN, PEARSON = MEASURES.index("euclidean"), MEASURES.index("pearson")
 CELLS_PER_BATCH = 1 << 16  # small enough for the working arrays to stay in the processor's cache
 
 Pairs = NDArray[np.intp]  # a row for each pair, holding its two columns

@@ -10,6 +10,7 @@ from anomaly_core.results import SiteResult
 from anomaly_core.series import Floats, Series
 from pipelines.report import paths
 from pipelines.report.axes import Tick, TimeAxis, ValueAxis, number_text
+from pipelines.report.relations import Web, relations_web
 
 BAND_SPREADS = 3  # the band's half-width
 _CONTEXT_ROWS = 48  # at least, on either side of an incident
@@ -48,17 +49,17 @@ class Chart:
     marks: Marks
     ticks: list[Tick]
     caption: str
+    relations: Web | None = None
 
     @property
     def longest_label(self) -> int:
         return max((len(tick.label) for panel in self.panels for tick in panel.ticks), default=0)
 
 
-def marks(axis: TimeAxis, firsts: paths.Rows, lasts: paths.Rows, train_rows: int) -> Marks:
-    """Shading for the incidents that run from the rows `firsts` to the rows `lasts`, and for the training rows."""
-    x = axis.rows
+def _marks(x: Floats, first: int, last: int, train_rows: int) -> Marks:
+    """Shading for the incident from the row `first` to the row `last`, and for the training rows."""
     half_row = (x[1:1000] - x[: len(x[1:1000])]).min(initial=1.0) / 2
-    incidents = paths.blocks(x[firsts] - half_row, x[lasts] + half_row)
+    incidents = paths.blocks(x[[first]] - half_row, x[[last]] + half_row)
     training = (
         paths.blocks(np.zeros(1), x[[train_rows]] if train_rows < len(x) else np.ones(1)) if train_rows > 0 else ""
     )
@@ -67,6 +68,7 @@ def marks(axis: TimeAxis, firsts: paths.Rows, lasts: paths.Rows, train_rows: int
 
 def incident_chart(site: SiteResult, first: int, last: int, columns: Sequence[int]) -> Chart:
     """These channels against what was expected, from somewhat before the row `first` to somewhat after `last`."""
+    relations = relations_web(site, first, last, columns)
     rows = _surroundings(site.series, first, last)
     axis, scored = TimeAxis(site.series.timestamps[rows]), site.scored[rows]
     first, last = first - rows.start, last - rows.start
@@ -80,8 +82,8 @@ def incident_chart(site: SiteResult, first: int, last: int, columns: Sequence[in
         )
         for column in columns
     ]
-    shading = marks(axis, np.array([first]), np.array([last]), site.train_rows - rows.start)
-    return Chart(panels, shading, axis.ticks(), axis.caption)
+    shading = _marks(axis.rows, first, last, site.train_rows - rows.start)
+    return Chart(panels, shading, axis.ticks(), axis.caption, relations)
 
 
 def overview_chart(site: SiteResult, axis: TimeAxis, shading: Marks, columns: Sequence[int]) -> Chart:

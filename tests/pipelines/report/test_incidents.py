@@ -93,7 +93,7 @@ def test_a_reading_and_its_band_are_drawn_where_the_axes_say(show):
     result = site(spikes={204: 5.0})  # 11 March at noon
     page, card = show(result), "[data-rank='1']"
     labels = page.eval_on_selector_all(
-        f"{card} text",
+        f"{card} > figure text",
         """all => all.map(t => { const r = t.getBoundingClientRect();
                                  return [t.textContent, (r.left + r.right) / 2, (r.top + r.bottom) / 2] })""",
     )
@@ -151,7 +151,7 @@ def test_times_are_on_the_sites_clock_however_the_events_were_stored(show):
         result.events[edge] = result.events[edge].dt.tz_convert("UTC").dt.as_unit("ns")
     page = show(result, site("unzoned"), site("numbered", timestamps=pd.RangeIndex(400)))
     assert texts(page, "[data-rank='1'] .facts span")[0] == "11 Mar 2025, 08:00 JST"
-    assert texts(page, "[data-rank='1'] figcaption") == ["Times in Asia/Tokyo"]
+    assert texts(page, "[data-rank='1'] > figure figcaption") == ["Times in Asia/Tokyo"]
 
 
 def test_a_long_outage_nearby_does_not_squeeze_the_incident(show):
@@ -224,7 +224,7 @@ def test_caps_keep_the_worst_and_are_stated(show, monkeypatch):
     ]
     page = show(*sites, notes=["one", "two", "three"])
     assert texts(page, "[data-rank] .severity b, .listing td:nth-child(2)") == [str(n) for n in range(37, 17, -1)]
-    assert (page.locator("[data-rank] figure").count(), page.locator(".strip").count()) == (3, 12)
+    assert (page.locator("[data-rank] > figure").count(), page.locator(".strip").count()) == (3, 12)
     assert texts(page, ".overview h3") == ["s" * (n + 1) for n in np.argsort(-severities.max(axis=1))[:2]]
     words = page.inner_text("main")
     for statement in "first 3 are drawn", "stops at 20 incidents", "all 36", "The 2 sites with", "And 2 more notes":
