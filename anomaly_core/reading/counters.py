@@ -94,6 +94,3 @@ def as_rises(series: Series, counters: list[str]) -> tuple[Series, int]:
         values[rows[1:], position] = np.where(restarts, np.nan, rises)
         resets += int(restarts.sum())
     return replace(series, values=values), resets
-
-
-_is_reset = is_reset

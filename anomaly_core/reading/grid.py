@@ -168,6 +168,3 @@ def column_of(cells: Sequence[object]) -> Column:
             pass
     texts = [cell_text(cell).encode(errors="replace") for cell in cells]
     return pa.chunked_array([pa.array(texts, pa.string())])
-
-
-_key_text = key_text

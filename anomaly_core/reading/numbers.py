@@ -20,6 +20,7 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 OTHER_MARK = {".": ",", ",": "."}
 _EITHER_WAY = r"[-+]?[1-9]\d{0,2}[.,]\d{3}"  # 1,234
 _WITH_UNIT = re.compile(r"([$€£]?)\s*[-+]?[\d.,]*\d\s*((?:(?:[^\W\d]|[%°$€£])[^\s:]{0,7})?)")
+_PART_OF_NUMBER = re.compile(r"(?i)x[0-9a-f]+|[de][-+]\d\d")  # what follows the first digits of 0x1F or 1.5D+02
 _GROUPED = "(\\d)[ \u00a0\u202f\u2009'\u2019](\\d{3})"
 # These patterns serve both Python and Arrow, so they keep to what both know.
 RESPELLINGS = (
@@ -28,6 +29,7 @@ RESPELLINGS = (
     (_GROUPED, r"\1\2"),  # again, as neighbouring groups share a digit
     (r'^(?:="(.*)"|\'(.*))$', r"\1\2"),
     (r"^(?:\(([\d.,]+)\)|([\d.,]+)-)$", r"-\1\2"),
+    (r"^([-+]?[\d.,]+)[Dd]([-+]\d\d)$", r"\1e\2"),  # Fortran's exponent
     ("^([-+]?)\u221e$", r"\1inf"),
 )
 _USUAL_SENTINELS = (-200.0, -999.0, -999.9, -999.25, -9999.0, -99999.0, -32768.0, 9999.0, 99999.0, 32767.0, 65535.0)
@@ -217,6 +219,8 @@ class NumberReader:
 
     def _without_sentinels(self, found: dict[str, Floats]) -> dict[str, Floats]:
         declared = [number for number in map(number_in, self._declared_words) if number is not None]
+        with np.errstate(over="ignore"):
+            declared += np.array(declared, np.float32).tolist()  # as a column of single precision holds them
         infinite, removed = Counter[str](), Counter[str]()
         suspects: dict[float, list[str]] = {}
         huge = []
@@ -268,7 +272,7 @@ def shared_unit(sample: Sequence[str]) -> str:
     """The unit or currency that nearly all of these cells carry. Identifiers such as 12A and 13B share none."""
     units = Counter(match[1] or match[2] for cell in sample if (match := _WITH_UNIT.fullmatch(cell)))
     unit, count = units.most_common(1)[0] if units else ("", 0)
-    return unit if count >= 0.6 * len(sample) and "\\" not in unit else ""
+    return unit if count >= 0.6 * len(sample) and "\\" not in unit and not _PART_OF_NUMBER.fullmatch(unit) else ""
 
 
 def _to_floats(cells: Column, fit: Flags, mark: str) -> Floats:

@@ -166,6 +166,3 @@ def _in_microseconds(moments: Moments) -> Moments:
     """One unit whatever the format, unless that would lose digits."""
     coarse = moments.astype("M8[us]", copy=False)
     return moments if moments.dtype == "M8[ns]" and not np.array_equal(coarse, moments, equal_nan=True) else coarse
-
-
-_EXCEL_DAYS_TO_1970 = EXCEL_DAYS_TO_1970

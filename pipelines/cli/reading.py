@@ -1,4 +1,4 @@
-"""The `inspect` command, and the options of every command that reads a user's table."""
+"""The `inspect` command: how a user's table is read."""
 
 from __future__ import annotations
 
@@ -13,52 +13,6 @@ from pipelines.cli.read_options import FileArgument, read_options, with_read_fla
 
 if TYPE_CHECKING:
     from anomaly_core.series import Series
-
-
-def _option(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, show_default=False)
-
-
-TimeOption = Annotated[
-    str | None, _option("--time", "COLUMN", "The time column; Date+Time for two; none to take the rows in order.")
-]
-SiteOption = Annotated[str | None, _option("--site", "COLUMN", "The column that names each row's site, or none.")]
-LabelOption = Annotated[str | None, _option("--label", "COLUMN", "The column that marks known faults, or none.")]
-TimezoneOption = Annotated[str | None, _option("--timezone", "ZONE", "The clock's zone, such as Europe/Berlin.")]
-TimeFormatOption = Annotated[
-    str | None,
-    _option(
-        "--time-format",
-        "FORMAT",
-        "day-first, month-first, year-first, seconds, milliseconds, excel, or a pattern such as '%d/%m/%Y %H:%M'.",
-    ),
-]
-SensorOption = Annotated[
-    str | None, _option("--sensor", "COLUMN", "In a long table, the column that names the channel; or none.")
-]
-ValueOption = Annotated[str | None, _option("--value", "COLUMN", "In a long table, the column of readings.")]
-MissingOption = Annotated[
-    list[str] | None, _option("--missing", "MARK", "A mark that means no reading, such as -200. Repeatable.")
-]
-IgnoreOption = Annotated[list[str] | None, _option("--ignore", "COLUMN", "A column to leave out. Repeatable.")]
-CountersOption = Annotated[
-    list[str] | None,
-    _option(
-        "--counters", "COLUMN", "A cumulative channel, to read as its rise per step; or auto, or none. Repeatable."
-    ),
-]
-ColumnsOption = Annotated[
-    str | None, _option("--columns", "A,B,...", "Names for the columns of a file without a header.")
-]
-HeaderOption = Annotated[int | None, _option("--header", "LINE", "The line that holds the names; 0 if none does.")]
-SeparatorOption = Annotated[
-    str | None, _option("--separator", "MARK", "What separates cells: a character, tab or space.")
-]
-DecimalOption = Annotated[str | None, _option("--decimal", "MARK", "The decimal mark: '.' or ','.")]
-EncodingOption = Annotated[str | None, _option("--encoding", "NAME", "The text's encoding, such as cp1252 or gbk.")]
-SheetOption = Annotated[
-    str | None, _option("--sheet", "NAME", "The sheet of a workbook, or the file in a zip archive.")
-]
 
 
 @with_read_flags

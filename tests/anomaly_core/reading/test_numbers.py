@@ -1,5 +1,6 @@
 """Numbers, states, missing marks and counters."""
 
+import pandas as pd
 import pytest
 
 
@@ -103,3 +104,14 @@ def test_a_point_is_not_taken_for_decimal_where_the_dates_speak_against_it(see, 
     text = "Zeit;Last\n25.10.2015 00:00;5.686\n"
     assert "may be 5686 or 5.686" in refusal(text)
     assert see(text + "25.10.2015 01:00;0.943\n").values == {"Last": [5.686, 0.943]}
+
+
+def test_an_exponent_or_a_hexadecimal_code_is_no_unit(see):
+    seen = see("time,flow,status\n2024-03-13,1.5D+02,0x10\n2024-03-14,2.5D+02,0x10\n")
+    assert seen.values == {"flow": [150, 250]}
+    assert "Left out 1 column of text" in seen.warnings
+
+
+def test_a_declared_mark_is_found_in_single_precision(see):
+    frame = pd.DataFrame({"flow": [1.5, -999.9, 3.4028235e38]}, dtype="float32")
+    assert see(frame, missing=[-999.9, 3.4028235e38, 1e300]).values == {"flow": [1.5, None, None]}
