@@ -40,7 +40,9 @@ MOST_WORDS = 1_000  # distinct ones of a column that are looked at for marks of 
 class Form:
     options: ReadOptions = field(default_factory=ReadOptions)
     columns: tuple[str, ...] = ()  # all of them in order, for records that come without a header
+    named: tuple[str, ...] = ()  # those that the header names
     lines_above: int = 0  # titles, header and units
+    is_ragged: bool = False  # its lines leave out the empty cells at their end
     separator: str | None = None
     decimal: str | None = None
     site_columns: tuple[str, ...] = ()
@@ -78,7 +80,9 @@ def read_with_form(path: Path, options: ReadOptions, name: str | None = None) ->
     form = Form(
         options=options,
         columns=tuple(grid.columns),
+        named=tuple(name for name in grid.columns if name not in grid.unnamed),
         lines_above=int(grid.row_numbers[0]) - 1 if grid.row_word == "line" else 0,
+        is_ragged=any(warning.startswith("Padded") for warning in account.warnings),
         separator=grid.separator,
         decimal=decimal,
         site_columns=tuple(filter(None, [site_column] if site_column in grid.columns else site_column.split(" + "))),

@@ -14,6 +14,7 @@ from anomaly_core.reading.decoding import to_utf8
 from anomaly_core.reading.dialects import SEPARATORS, Dialect, columns_to_tabs, guess_quote
 from anomaly_core.reading.grid import distinct_names
 from anomaly_core.reading.header import Kind, kind_of
+from anomaly_core.reading.vocabulary import key_of
 
 LONGEST_LINE = 2**20
 _TELLING = 101  # characters of a cell: any longer one is text, and is not worth a place in a cache
@@ -65,9 +66,9 @@ class RecordReader:
         self._line = self._header_line = 0
         self._names: tuple[str, ...] = ()
         self._named = 0  # how many cells a line needs: the columns after those have no name
-        self._written: frozenset[str] = frozenset()
+        self._written: frozenset[str] = frozenset()  # the header's cells in lower case, to know it again
         self._dialect = Dialect(_NO_SEPARATOR)
-        self._has_json = False
+        self._has_json = self._is_under_header = False
         self._odd_header: tuple[int, str] | None = None
 
     def read(self, lines: Sequence[bytes]) -> Iterator[Record | Refusal]:
@@ -93,18 +94,25 @@ class RecordReader:
         if not self._names and not self._begin(text):
             return None
         cells = self._split(text, self._dialect, len(self._names))
-        may_be_header = cells[0] in self._written or cells[-1] in self._written or len(cells) != len(self._names)
-        if may_be_header and self._take_header(text):
+        has_name = cells[0].lower() in self._written or cells[-1].lower() in self._written
+        if (has_name or len(cells) != len(self._names)) and self._take_header(text):
             return None
         if self._line <= self._header_line + self._form.lines_above - 1 and not _holds_data(cells):
             return None
         if not (cells[0] or any(map(str.strip, cells))) and len(self._names) > 1:
             return None
         if len(cells) != len(self._names):
-            if len(cells) < self._named or any(map(str.strip, cells[len(self._names) :])):
-                raise Malformed(f"It has {counted(len(cells), 'cell')}, not {self._named}. Give one for each column.")
-            cells = [*cells, *[""] * len(self._names)][: len(self._names)]
+            cells = self._fitted(cells)
+        self._is_under_header = False
         return Record(self._names, cells, self._dialect.separator, self._line)
+
+    def _fitted(self, cells: list[str]) -> list[str]:
+        form = self._form
+        if self._is_under_header and self._names == form.named and len(cells) == len(form.columns):
+            self._names, self._named = form.columns, len(cells)  # R writes no name above its row numbers
+        if len(cells) < (2 if form.is_ragged else self._named) or any(map(str.strip, cells[len(self._names) :])):
+            raise Malformed(f"It has {counted(len(cells), 'cell')}, not {self._named}. Give one for each column.")
+        return [*cells, *[""] * len(self._names)][: len(self._names)]
 
     def _from_json(self, text: str) -> Record | Refusal:
         try:
@@ -131,7 +139,7 @@ class RecordReader:
             )
         if fitting:
             self._dialect, self._names, self._named = fitting, form.columns, len(form.columns)
-            self._written = frozenset(form.columns)
+            self._written = frozenset(map(str.lower, form.columns))
             return True
         if self._line < form.lines_above or text.lower().startswith(("sep=", '"sep=')):
             return False
@@ -149,14 +157,14 @@ class RecordReader:
             if self._is_header(written, names):
                 self._dialect, self._names, self._header_line = dialect, tuple(names), self._line
                 self._named = max(at for at, name in enumerate(names, start=1) if name not in unnamed)
-                self._written = frozenset(filter(None, written))
+                self._written, self._is_under_header = frozenset(cell.lower() for cell in written if cell), True
                 return True
         return False
 
     def _is_header(self, written: Sequence[str], names: Sequence[str]) -> bool:
         given = [name for cell, name in zip(written, names, strict=True) if cell.strip()]
         if self._names:  # a stray line with one familiar word must not rename the columns
-            return 2 * len({*given} & {*self._names}) > len(self._names)
+            return 2 * len({*map(key_of, given)} & {*map(key_of, self._names)}) > len(self._names)
         is_title = self._line < self._form.lines_above and 2 * len(given) <= len(self._form.columns)
         return not is_title and self._knows(given)
 

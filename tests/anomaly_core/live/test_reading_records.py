@@ -147,7 +147,7 @@ def test_numbers_are_those_of_the_file_reader(example, cells):
         "\ufeffPUMP;temp;Label;FLOW;Timestamp\r\non;20;0;1,234;14.03.2024 12:00\r\n",
         "sep=|\nDate|Time|flow|temp (c)|pump\r2024-03-14|12:00|1.234|20|yes\r",
         "time   flow  Temp_C  pump\n2024-03-14 12:00   1.234   20  ON\n",
-        "time,pump,flow,Temp (C)\n\ntime,flow,Temp (C),pump\n,,,\n2024-03-14 12:00,1.234,20,1,,\n",
+        "time,pump,flow,Temp (C)\n\nTIME,FLOW,TEMP (C),PUMP\n,,,\n2024-03-14 12:00,1.234,20,1,,\n",
         '{"time": "2024-03-14T12:00:00Z", "flow": 1.234, "Temp (C)": 20, "pump": true}\n',
         '\n{"Pump": "ON", "temp": {"c": "20"}, "flow": "1.234", "ts": 1710417600000, "note": [1]},\n',
         "time,flow,Temp (C),pump\n2024-03-14 12:00,1.234,20,ON\n".encode("utf-16"),
@@ -194,6 +194,16 @@ def test_a_malformed_line_costs_only_itself(example, line, message):
     before, refused, after = example().read(f"{good}\n{line}\n{good}\n")
     assert message in refused
     assert before == after == (NOON, 1, 20, 1)
+
+
+def test_short_lines_are_padded_if_the_file_has_them_too(example):
+    file = example(f"{PLAIN}2024-03-13 13:00,2,22\n")
+    assert file.read("time,flow,temp,pump\n2024-03-14 12:00,1\n") == [(NOON, 1, NAN, NAN)]
+
+
+def test_a_header_may_be_one_name_short_like_the_files(example):
+    file = example("date,flow\n1,2024-03-13 10:00,1.5\n2,2024-03-13 11:00,2.5\n")
+    assert file.read("date,flow\n3,2024-03-14 12:00,7\n") == file.read("date,flow\n2024-03-14 12:00,7\n") == [(NOON, 7)]
 
 
 def test_the_files_order_of_day_and_month_holds_for_dates_that_do_not_show_it(example):
