@@ -160,7 +160,7 @@ def events(context: dg.AssetExecutionContext, home: HomeResource, dask: DaskReso
 
 @daily_asset("report", deps=[events, "cross_site_patterns"], kinds={"duckdb", "html"})
 def report(context: dg.AssetExecutionContext, home: HomeResource) -> dg.MaterializeResult:
-    """The warehouse and the page of incidents, each rebuilt from the whole lake and swapped in."""
+    """The warehouse and the page of incidents, each brought up to date aside and swapped in."""
     from pipelines.monitoring import publishing
 
     opened = home.open()
