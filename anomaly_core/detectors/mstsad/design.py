@@ -29,6 +29,6 @@ class Design:
 @dataclass(frozen=True)
 class Schedule:
     epochs: int = 10
-    max_batches: int = 25  # in an epoch
+    max_batches: int = 20  # in an epoch
     batch_size: int = 64
     learning_rate: float = 0.006

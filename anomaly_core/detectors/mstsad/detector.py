@@ -9,8 +9,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from anomaly_core.alarms.threshold import DEFAULT_BUDGET
+from anomaly_core.alarms.threshold import DEFAULT_BUDGET, check_budget
 from anomaly_core.detectors.contract import Assessment, Detector, State
+from anomaly_core.detectors.keywords import check_count, check_share
 from anomaly_core.detectors.mstsad.design import Design, Schedule
 from anomaly_core.detectors.mstsad.inputs import Inputs
 from anomaly_core.detectors.mstsad.threshold import DynamicThreshold
@@ -30,15 +31,19 @@ MOST_MEASURED_ROWS = 2000  # for the channels' usual errors, and again for the t
 WINDOWS_PER_BATCH = 512
 SHARED_ERROR = 0.1  # of the channels' mean error is added to each, so that a flat channel's weight has a limit
 SMALLEST_SQUARE = 1e-6
+SWITCHES = "denoising", "balanced", "bounded", "multi_scale", "graph_attention", "bigru", "transformer", "variational"
+COUNTS = "window", "steps", "width", "head_width", "latent", "blocks", "layers", "epochs", "max_batches", "batch_size"
 
 
 class Mstsad(Detector, Tunable):
     """Tian et al. (2024). A row's error is how badly it is rebuilt from the `window` of rows that ends with it.
 
-    `alpha` weighs the second decoder's error against the first's. `history` is how many neighbouring rows the
-    threshold adapts to. A channel whose level moves during training is taught to move `wander` times as far: give 0
-    if slow drift is a fault. `balanced` measures each channel by its own usual error, and `bounded` keeps the
-    threshold near the false-alarm budget; the paper does neither. Other keywords are those of `Design` and `Schedule`.
+    `alpha` weighs the second decoder's error against the first's, and `history` is how many neighbouring rows the
+    threshold adapts to. Further keywords are those of `Design` and `Schedule`.
+
+    Four parts are not in the paper. `denoising` trains the network to undo faults. A level that moves during training
+    is taught to move `wander` times as far: give 0 if slow drift is a fault. `balanced` measures each channel by its
+    own usual error, and `bounded` keeps the threshold near the false-alarm budget.
     """
 
     takes_budget = True
@@ -57,14 +62,15 @@ class Mstsad(Detector, Tunable):
         window: int = 25,
         alpha: float = 0.9,
         history: int = 250,
-        wander: float = 3.0,
+        denoising: bool = True,
+        wander: int = 3,
         balanced: bool = True,
         bounded: bool = True,
         **sizes: Any,
     ) -> None:
         super().__init__(seed=seed, causal=causal)
         self.budget, self.window, self.alpha, self.history = budget, window, alpha, history
-        self.wander, self.balanced, self.bounded = wander, balanced, bounded
+        self.denoising, self.wander, self.balanced, self.bounded = denoising, wander, balanced, bounded
         self.design = Design(**_taken(sizes, Design))
         self.schedule = Schedule(**_taken(sizes, Schedule))
         if sizes:
@@ -88,6 +94,7 @@ class Mstsad(Detector, Tunable):
             ends,
             held_back=held_back,
             wander=self._inputs.wander,
+            denoising=self.denoising,
             alpha=self.alpha,
             schedule=self.schedule,
             seed=self.seed,
@@ -129,7 +136,7 @@ class Mstsad(Detector, Tunable):
         return self
 
     def parameters(self) -> dict[str, Any]:
-        names = "budget", "window", "alpha", "history", "wander", "balanced", "bounded"
+        names = "budget", "window", "alpha", "history", "denoising", "wander", "balanced", "bounded"
         own = {name: getattr(self, name) for name in names}
         return super().parameters() | own | asdict(self.design) | asdict(self.schedule)
 
@@ -191,19 +198,17 @@ class Mstsad(Detector, Tunable):
         return (1 - self.alpha) * both[0] + self.alpha * both[1]
 
     def _check_keywords(self) -> None:
-        for name, value in self.parameters().items():
-            if name in ("seed", "causal", "budget"):
-                continue
-            if name in ("balanced", "bounded") or isinstance(getattr(Design, name, None), bool):
-                is_usable, wanted = isinstance(value, bool), "true or false"
-            elif name in ("alpha", "learning_rate", "wander"):
-                most = 100 if name == "wander" else 1
-                is_usable, wanted = isinstance(value, int | float) and 0 <= value <= most, f"a number from 0 to {most}"
-            else:
-                least = int(name != "history")
-                is_usable, wanted = type(value) is int and value >= least, f"a whole number of at least {least}"
-            if not is_usable:
-                raise InputError(f"mstsad cannot use {name} = {value!r}. Give {wanted}.")
+        keywords = self.parameters()
+        for name in SWITCHES:
+            if not isinstance(keywords[name], bool):
+                raise InputError(f"mstsad cannot use {name} = {keywords[name]!r}. Give true or false.")
+        for name in COUNTS:
+            check_count("mstsad", name, keywords[name])
+        for name in "history", "wander":
+            check_count("mstsad", name, keywords[name], least=0)
+        for name in "alpha", "learning_rate":
+            check_share("mstsad", name, keywords[name])
+        check_budget(self.budget)
 
 
 def _taken(keywords: dict[str, Any], kind: type) -> dict[str, Any]:

@@ -8,11 +8,13 @@ from numpy.typing import NDArray
 from torch import Tensor
 
 from anomaly_core.detectors.mstsad.design import Schedule
+from anomaly_core.detectors.mstsad.inputs import SPAN
 from anomaly_core.detectors.mstsad.network import Network, Rebuilt, distance
 from anomaly_core.detectors.torch_training import train
 from anomaly_core.detectors.windows import Windows
 from anomaly_core.series import Floats
 
+FAULT_SIZE = 0.375 * SPAN  # a standard deviation
 WARM_UP_STEPS = 5
 FEWEST_PATIENT_EPOCHS = 3
 
@@ -24,6 +26,7 @@ def learn(
     *,
     held_back: int,
     wander: Floats,
+    denoising: bool,
     alpha: float,
     schedule: Schedule,
     seed: int,
@@ -43,7 +46,9 @@ def learn(
     def step(numbers: Tensor, epoch: int) -> float:
         offsets = wander * torch.randn(len(numbers), 1, len(wander), generator=generator).numpy()
         batch = _tensor(windows[ends[numbers.numpy()]] + offsets, network)
-        loss, rebuilt = network.loss(batch, epoch, generator)
+        # A network that is only asked to copy its input learns to copy faults too.
+        shown = batch + _faults(batch.shape, generator).to(batch) if denoising else batch
+        loss, rebuilt = network.loss(shown, batch, epoch, generator)
         optimiser.zero_grad()
         loss.backward()
         optimiser.step()
@@ -73,6 +78,14 @@ def current_rows(network: Network, windows: Floats) -> Floats:
     """The last row of each window as rebuilt once and twice: two tables of windows by channels."""
     with torch.inference_mode():
         return torch.stack([rebuilt[:, -1] for rebuilt in network(_tensor(windows, network))]).numpy(force=True)
+
+
+def _faults(shape: torch.Size, generator: torch.Generator) -> Tensor:
+    """An offset on about one channel of each window. Half of them began before the window did."""
+    windows, rows, channels = shape
+    struck = torch.rand(windows, 1, channels, generator=generator) < 1 / max(channels, 2)
+    begun = torch.arange(rows)[:, None] >= torch.randint(-rows, rows, struck.shape, generator=generator)
+    return FAULT_SIZE * torch.randn(struck.shape, generator=generator) * (struck & begun)
 
 
 def _tensor(windows: Floats, network: Network) -> Tensor:

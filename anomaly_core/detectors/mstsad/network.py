@@ -70,13 +70,13 @@ class Network(nn.Module):
         once = self.first(self.encoder(windows)[0])
         return Rebuilt(once, self.second(self.encoder(once)[0]))
 
-    def loss(self, windows: Tensor, epoch: int, generator: torch.Generator) -> tuple[Tensor, Rebuilt]:
-        """Equations 18 and 19 as one sum, in which each side of the game sees only its own terms.
+    def loss(self, shown: Tensor, windows: Tensor, epoch: int, generator: torch.Generator) -> tuple[Tensor, Rebuilt]:
+        """Equations 18 and 19 for rebuilding `windows` from `shown`: one sum, in which each side sees its own terms.
 
         As printed, the second decoder gains without limit by returning nonsense, since after the second epoch that
         outweighs its own error. Here it gains only until it is further from a window than the first decoder was.
         """
-        code, divergence = self.encoder(windows, generator)
+        code, divergence = self.encoder(shown, generator)
         once = self.first(code)
         recoded, _ = self.encoder(once, generator)
         unmoved = {name: weight.detach() for name, weight in self.second.named_parameters()}
