@@ -79,12 +79,15 @@ def describe(taken: np.ndarray) -> str:
 
 
 def replay(name: str, process: subprocess.Popen, batches: int, answer: Callable[[int], bytes], peer: float) -> None:
-    resident, started = [], time.perf_counter()
+    watched = psutil.Process(process.pid)
+    resident, started, used = [], time.perf_counter(), sum(watched.cpu_times()[:2])
     for number in range(batches):
         assert answer(number).count(b'"score"') == BATCH
-        resident.append(psutil.Process(process.pid).memory_info().rss / 2**20)
+        resident.append(watched.memory_info().rss / 2**20)
     rate = batches * BATCH / (time.perf_counter() - started)
+    own_rate = batches * BATCH / (sum(watched.cpu_times()[:2]) - used)
     print(f"{name}: {rate:,.0f} records a second, {rate / peer:.1f} times HalfSpaceTrees")
+    print(f"  by its own processor time: {own_rate:,.0f} a second, {own_rate / peer:.1f} times")
     peaks = ", ".join(f"{max(fifth):.0f}" for fifth in np.array_split(resident, min(5, batches)))
     print(f"  most memory in each fifth of {batches * BATCH:,} records: {peaks} MiB")
 
@@ -137,15 +140,15 @@ def serve(plant: Plant, arguments: list[object], home: Path, batches: int, peer:
 
 
 def half_space_trees(plant: Plant) -> float:
-    """Records a second, scoring and learning each."""
+    """Records a second of processor time, scoring and learning each."""
     records = [dict(zip(CHANNELS, row, strict=True)) for row in plant.values[:5_000]]
     trees = HalfSpaceTrees(seed=0, limits=dict.fromkeys(CHANNELS, (-8, 8)))
     trees.learn_one(records[0])  # plants them
-    started = time.perf_counter()
+    started = time.process_time()
     for record in records:
         trees.score_one(record)
         trees.learn_one(record)
-    return len(records) / (time.perf_counter() - started)
+    return len(records) / (time.process_time() - started)
 
 
 def main(method: str = "sapdad", records: str = "1000000") -> None:
