@@ -2,27 +2,31 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from operator import itemgetter
+from itertools import chain, compress, groupby, islice
+from operator import attrgetter, itemgetter
 from typing import Any, NamedTuple
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from anomaly_core.detectors.streams import Timeline
 from anomaly_core.live.answers import Fault, Malformed, Refusal
 from anomaly_core.live.cells import LONGEST_CELL, read_cell
 from anomaly_core.live.form import Form
 from anomaly_core.reading.account import listed, quoted
-from anomaly_core.reading.grid import key_text
+from anomaly_core.reading.grid import Integers, key_text
 from anomaly_core.reading.limits import MAX_COLUMNS
 from anomaly_core.reading.records import flattened
 from anomaly_core.reading.vocabulary import CLOCK_NAMES, ZONE_NAMES, is_time_name, key_of, stem_of
 from anomaly_core.reading.zones import zone_in
 from anomaly_core.series import Floats
 
+FEWEST_AT_ONCE = 32  # from here on, Arrow is the quicker way to numbers
+MOST_AT_ONCE = 512  # so that one odd cell slows only the rows near it
 LAYOUTS_KEPT = 32  # JSON records may each have other fields
 LONGEST_NAMES = 2**19  # of one record, together
 
@@ -100,7 +104,7 @@ class _Layout:
     zone: str
     zone_place: int | None
     channels: list[str]  # those that are there
-    columns: list[int] | None  # their places among all channels, unless they are all there
+    columns: Integers | slice  # their places among all channels
     cells_of: Callable[[Sequence[Any]], Sequence[Any]]
     decimal: str | None
 
@@ -132,38 +136,42 @@ class RowReader:
 
     def read(self, records: Sequence[Record]) -> tuple[Rows, dict[int, str]]:
         """The rows, and by position why the other records are malformed."""
-        places, times, rows, faults = [], [], [], {}
-        read_time, site_zone = self._form.times.read, self._timeline.zone
-        for place, (names, cells, separator, _) in enumerate(records):
+        times: list[tuple[int, int]] = [(0, 0)] * len(records)
+        faults: dict[int, str] = {}
+        values = np.full((len(records), len(self._channels)), np.nan)
+        read_time, site_zone, start = self._form.times.read, self._timeline.zone, 0
+        for names, separator, rows in _runs(records):
+            places = range(start, start := start + len(rows))
             try:
                 layout = self._layout(names, separator)
-                row = self._numbers(layout, cells)
-                if layout.times:
-                    zone = layout.zone if layout.zone_place is None else key_text(cells[layout.zone_place])
-                    times.append(read_time([cells[at] for at in layout.times], zone[:LONGEST_CELL], site_zone))
             except Malformed as fault:
-                faults[place] = str(fault)
+                faults |= dict.fromkeys(places, str(fault))
                 continue
-            places.append(place)
-            rows.append(row)
-        values = np.array(rows, float).reshape(-1, len(self._channels))
+            numbers = _all_at_once(rows, layout) if separator and len(rows) >= FEWEST_AT_ONCE else None
+            if numbers is not None:
+                values[places.start : places.stop, layout.columns] = numbers
+            for place, cells in zip(places, rows, strict=True):
+                try:
+                    if numbers is None:
+                        values[place, layout.columns] = self._numbers(layout, cells)
+                    if layout.times:
+                        zone = layout.zone if layout.zone_place is None else key_text(cells[layout.zone_place])
+                        times[place] = read_time([cells[at] for at in layout.times], zone[:LONGEST_CELL], site_zone)
+                except Malformed as fault:
+                    faults[place] = str(fault)
         values[np.isinf(values)] = np.nan
         for sentinel in self._sentinels:
             values[values == sentinel] = np.nan
-        return Rows(places, times, values), faults
+        kept = [place for place in range(len(records)) if place not in faults]
+        times = [times[place] for place in kept] if self._timeline.has_clock else []
+        return Rows(kept, times, values[kept] if faults else values), faults
 
     def _numbers(self, layout: _Layout, cells: Sequence[Any]) -> list[float]:
         cells = layout.cells_of(cells)
         try:
-            numbers = list(map(float, _with_points(cells) if layout.decimal == "," else cells))
+            return list(map(float, _with_points(cells) if layout.decimal == "," else cells))
         except (ValueError, TypeError, OverflowError):
-            numbers = [self._number(*pair, layout.decimal) for pair in zip(layout.channels, cells, strict=True)]
-        if layout.columns is None:
-            return numbers
-        row = [math.nan] * len(self._channels)
-        for column, number in zip(layout.columns, numbers, strict=True):
-            row[column] = number
-        return row
+            return [self._number(*pair, layout.decimal) for pair in zip(layout.channels, cells, strict=True)]
 
     def _number(self, channel: str, cell: Any, decimal: str | None) -> float:
         if decimal != "," and cell:
@@ -181,7 +189,8 @@ class RowReader:
 
     def _find_layout(self, names: tuple[str, ...], separator: str | None) -> _Layout:
         found = self._names.places(names)
-        channels = [name for name in self._channels if name in found]
+        is_there = [name in found for name in self._channels]
+        channels = list(compress(self._channels, is_there))
         if not channels:
             one_sensor = self._form.sensor_column in found or "value" in map(key_of, names)
             raise Malformed(
@@ -208,10 +217,31 @@ class RowReader:
             zone=zone,
             zone_place=next((at for at, name in others.items() if stem_of(name) in ZONE_NAMES), None),
             channels=channels,
-            columns=None if len(channels) == len(self._channels) else list(map(self._channels.index, channels)),
+            columns=slice(None) if len(channels) == len(self._channels) else np.flatnonzero(is_there),
             cells_of=itemgetter(*places) if places[1:] else itemgetter(slice(places[0], places[0] + 1)),
             decimal=self._form.decimal_between(separator),
         )
+
+
+def _runs(records: Sequence[Record]) -> Iterator[tuple[tuple[str, ...], str | None, list[Sequence[Any]]]]:
+    """The cells of successive records that have the same names."""
+    for (names, separator), alike in groupby(records, attrgetter("names", "separator")):
+        while rows := [record.cells for record in islice(alike, MOST_AT_ONCE)]:
+            yield names, separator, rows
+
+
+def _all_at_once(rows: Sequence[Sequence[str]], layout: _Layout) -> Floats | None:
+    """The numbers of CSV rows, if every cell is a plain one or empty."""
+    cells = pa.array(list(chain.from_iterable(map(layout.cells_of, rows))), pa.string())
+    if layout.decimal == ",":
+        if pc.any(pc.match_substring(cells, ".")).as_py():
+            return None
+        cells = pc.replace_substring(cells, ",", ".")
+    try:
+        numbers = pc.if_else(pc.equal(cells, ""), None, cells).cast(pa.float64())
+    except pa.ArrowInvalid:
+        return None
+    return numbers.to_numpy(zero_copy_only=False).reshape(len(rows), -1)
 
 
 def _with_points(cells: Sequence[str]) -> list[str]:

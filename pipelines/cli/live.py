@@ -85,7 +85,7 @@ def stream(
         pipe = Pipe(sites, origins.record_reader())
         if sys.stdin.isatty():
             note("Reading records from the terminal. Press Ctrl-D to end.")
-        gc.freeze()  # or each full collection walks through all that the libraries have loaded
+        _calm_collector()
         pipe.run(sys.stdin.fileno(), sys.stdout.fileno())
         _sum_up(pipe.outcomes)
 
@@ -135,7 +135,7 @@ def serve(
         service = Service(opened, sites, note)
         stack.enter_context(service.handing_over())
         application = app.create_app(service, token)
-        gc.freeze()
+        _calm_collector()
         print(address := access.address_of(listener), flush=True)
         note(f"Records go to {opened.root}. See {address}/docs. Press Ctrl-C to stop.")
         app.run(application, listener)
@@ -179,6 +179,12 @@ def _prepare(learning: TrainingFile, sites: KeptSites) -> None:
                     note(f"warning: {refusal}")
     if not all(series.has_clock for series in learning.series.values()):
         note("warning: The training file has no times, so records are scored but do not become the home's readings.")
+
+
+def _calm_collector() -> None:
+    """Left alone, Python would search all that the libraries have loaded, and each batch many times, for cycles."""
+    gc.freeze()
+    gc.set_threshold(100_000)
 
 
 def _sum_up(outcomes: Mapping[str, int]) -> None:

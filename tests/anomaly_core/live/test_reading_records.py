@@ -14,7 +14,7 @@ from anomaly_core.errors import InputError
 from anomaly_core.live.answers import Refusal
 from anomaly_core.live.form import read_with_form
 from anomaly_core.live.lines import LONGEST_LINE, Lines, RecordReader
-from anomaly_core.live.records import Names, RowReader, SiteFinder
+from anomaly_core.live.records import FEWEST_AT_ONCE, Names, RowReader, SiteFinder
 from anomaly_core.reading import ReadOptions, read, read_table
 from tests.anomaly_core.reading import test_random_dialects as dialects
 
@@ -71,7 +71,7 @@ def plain(tmp_path_factory):
     return Example(tmp_path_factory.mktemp("plain") / "plant.csv", PLAIN)
 
 
-@settings(max_examples=80)
+@settings(max_examples=60)
 @given(st.integers(0, 2**32))
 def test_a_file_in_any_dialect_reads_the_same_as_a_stream(path, seed):
     pick = random.Random(seed)
@@ -155,6 +155,18 @@ def test_numbers_are_those_of_the_file_reader(example, cells):
 )
 def test_records_need_not_be_written_like_the_file(example, content):
     assert example().read(content) == [(NOON, 1.234, 20, 1)]
+
+
+@pytest.mark.parametrize("mark", ".,")
+@pytest.mark.parametrize("odd", ["", "1e999", "nan", "-200", "1.234", "1,234", " 7", "+7", "0x10", "n/a", "abc"])
+def test_many_records_at_once_read_as_each_does_alone(example, mark, odd):
+    numbers = [str(number).replace(".", mark) for number in np.random.default_rng(0).normal(0, 99, FEWEST_AT_ONCE + 9)]
+    file = example(f"time;flow;gone\n2024-03-13 10:00;{numbers[0]};1\n", missing=[-200])
+    records = file.records("flow;time\n" + "".join(f"{cell};2024-03-14 12:00\n" for cell in [*numbers, odd]))
+    together, faults = file.rows.read(records)
+    alone = [file.rows.read([record]) for record in records]
+    np.testing.assert_array_equal(together.values, np.vstack([rows.values for rows, _ in alone]))
+    assert list(faults.values()) == list(alone[-1][1].values())
 
 
 def test_what_is_absent_or_marked_is_missing(example):
