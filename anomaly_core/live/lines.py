@@ -1,6 +1,7 @@
 """Bytes of CSV or JSON Lines, cut anywhere, as records."""
 
 import codecs
+import re
 from collections.abc import Callable, Iterator, Sequence
 
 from pydantic_core import from_json as parse_json
@@ -14,12 +15,13 @@ from anomaly_core.reading.decoding import to_utf8
 from anomaly_core.reading.dialects import SEPARATORS, Dialect, columns_to_tabs, guess_quote
 from anomaly_core.reading.grid import distinct_names
 from anomaly_core.reading.header import Kind, kind_of
-from anomaly_core.reading.vocabulary import key_of
+from anomaly_core.reading.vocabulary import is_time_name, key_of
 
 LONGEST_LINE = 2**20
 _TELLING = 101  # characters of a cell: any longer one is text, and is not worth a place in a cache
 _NO_SEPARATOR = "\x1f"
 _PADDING = " \t\0\x1a\N{ZERO WIDTH NO-BREAK SPACE}"
+_JSON_OBJECT, _JSON_LIST = re.compile(r'\{\s*"'), re.compile(r"\[\s*(\{|$)")
 _WIDE = {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
 
 
@@ -87,8 +89,12 @@ class RecordReader:
         text = _decoded(line, self._form.options.encoding).strip("\0\x1a\N{ZERO WIDTH NO-BREAK SPACE}")
         if not (bare := text.strip(_PADDING)):
             return None
+        if self._is_under_header and _JSON_OBJECT.match(bare):
+            self._names, self._is_under_header = (), False  # what looked like a header was the end of a cut line
         if bare[0] == "{" and not self._names:
             return self._from_json(bare)
+        if not self._names and _JSON_LIST.match(bare):
+            raise Malformed("It begins a JSON list. Give one object a line, as `jq -c '.[]'` writes them.")
         if self._has_json:
             raise Malformed('It is not a JSON object. Give one a line, such as {"flow": 1.5}.')
         if not self._names and not self._begin(text):
@@ -131,6 +137,8 @@ class RecordReader:
         splits = [(dialect, self._split(text, dialect, len(form.columns))) for dialect in self._dialects(text)]
         data = [(dialect, cells) for dialect, cells in splits if _holds_data(cells)]
         fitting = next((dialect for dialect, cells in data if len(cells) == len(form.columns)), None)
+        if fitting and self._odd_header and form.columns[1:] and fitting.separator not in self._odd_header[1]:
+            self._odd_header = None  # one cell cannot have named these columns
         if data and self._odd_header and (fitting or self._line > form.lines_above):
             line, header = self._odd_header
             raise InputError(
@@ -154,7 +162,7 @@ class RecordReader:
             if Kind.TIME in map(kind_of, (cell[:_TELLING] for cell in written)):
                 continue
             names, unnamed = distinct_names(written, Account(""))
-            if self._is_header(written, names):
+            if self._is_header(written, names) and not (dialect.separator == " " and self._is_prose(names)):
                 self._dialect, self._names, self._header_line = dialect, tuple(names), self._line
                 self._named = max(at for at, name in enumerate(names, start=1) if name not in unnamed)
                 self._written, self._is_under_header = frozenset(cell.lower() for cell in written if cell), True
@@ -167,6 +175,12 @@ class RecordReader:
             return 2 * len({*map(key_of, given)} & {*map(key_of, self._names)}) > len(self._names)
         is_title = self._line < self._form.lines_above and 2 * len(given) <= len(self._form.columns)
         return not is_title and self._knows(given)
+
+    def _is_prose(self, words: Sequence[str]) -> bool:
+        """A logger's greeting may mention a channel. Taken for a header, it would spoil every later line."""
+        if self._names or any(map(is_time_name, words)):
+            return False
+        return 2 * sum(word in self._form.columns or self._knows([word]) for word in words) <= len(words)
 
     def _dialects(self, text: str) -> list[Dialect]:
         """The ways to split a line, the likeliest first."""

@@ -64,6 +64,8 @@ def stream(
 
     Records are read like the training file, or like their site's latest file in the home.
     """
+    if sys.stdin is None or sys.stdout is None:
+        raise InputError("Standard input or output is closed. Connect each to a pipe or a file.")
     with suppress(KeyboardInterrupt, BrokenPipeError), ExitStack() as stack:
         if train is None and not locate_home(home).marker.exists():
             raise InputError(

@@ -236,6 +236,32 @@ def test_a_header_with_other_names_is_not_read_by_position(example):
         example().records("when,a,b,c\n2024-03-14 12:00,1,20,ON\n")
 
 
+@pytest.mark.parametrize("first", ["connected", "reading flow from the PLC", '"flow": 1.5, "pump": 1}', "["])
+@pytest.mark.parametrize(
+    "rest",
+    [
+        "2024-03-14 12:00,1,20,ON",
+        "time,flow,temp,pump\n2024-03-14 12:00,1,20,ON",
+        '{"time": "2024-03-14 12:00", "flow": 1, "temp": 20, "pump": 1}',
+    ],
+    ids=["csv", "csv with a header", "json"],
+)
+def test_a_first_line_that_is_no_header_costs_only_itself(plain, first, rest):
+    refused, record = plain.read(f"{first}\n{rest}\n")
+    assert isinstance(refused, str)
+    assert record == (NOON, 1, 20, 1)
+
+
+def test_json_goes_on_after_a_cut_line_that_passes_for_a_header(plain):
+    record = '{"time": "2024-03-14 12:00", "flow": 1, "temp": 20, "pump": 1}'
+    assert plain.read(f'flow": 1, "time": null}}\n{record}\n')[-1] == (NOON, 1, 20, 1)
+
+
+def test_a_json_list_is_called_that(plain):
+    [refused] = plain.read('[{"time": "2024-03-14 12:00", "flow": 1}]')
+    assert "It begins a JSON list" in refused
+
+
 def test_lines_are_counted_however_the_bytes_are_cut(example):
     content = "time,flow\r\n\r\n2024-03-14 12:00,1\r\nx\r\n"
     for data in (content, content.encode("utf-16")):

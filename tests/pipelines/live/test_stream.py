@@ -1,7 +1,10 @@
 """`plantwatch stream`, as a real process."""
 
 import json
+import os
 import signal
+import subprocess
+from functools import partial
 
 import pandas as pd
 import pytest
@@ -20,6 +23,7 @@ from tests.pipelines.live.plants import (
     scores,
     streaming,
 )
+from tests.pipelines.servers import started
 
 
 def piped(text, *arguments, exit_code=0):
@@ -108,3 +112,11 @@ def test_what_cannot_start_is_refused_in_one_line(train, tmp_path):
         _, notes = piped(text, *arguments, exit_code=2)
         assert message in notes
         assert len(notes.splitlines()) == 1
+
+
+@pytest.mark.parametrize("closed", [0, 1])
+def test_a_closed_input_or_output_is_refused(train, closed):
+    options = {"preexec_fn": partial(os.close, closed), "stderr": subprocess.PIPE}
+    with started("plantwatch", "stream", "--train", train, **options) as process:
+        assert "input or output is closed" in process.stderr.read()
+        assert process.wait() == 2
