@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import PurePosixPath
 
@@ -21,6 +22,7 @@ from anomaly_core.reading import ReadOptions
 from anomaly_core.reading.account import listed, quoted
 from pipelines.home import Home
 from pipelines.lake import read_records
+from pipelines.live.handover import counters_in
 from pipelines.monitoring.catalog import load_catalog
 from pipelines.monitoring.clock import site_times
 from pipelines.monitoring.inbox import Seen
@@ -91,18 +93,21 @@ class Champions(Origins):
             )
         sources = [source for source in site.sources if not source.withdrawn_by]
         latest = max(sources, key=lambda source: (not source.file.endswith(LIVE_SUFFIX), source.last))
-        form, channels = self._file(latest.receipt)
+        form, channels, counters = self._file(latest.receipt)
+        form = replace(form, counters=counters.get(name, form.counters))
         own = channels.get(name) or next(iter(channels.values()))
         timeline = Timeline(zone=site_times(np.empty(0, "datetime64[us]"), site.timezone).tz)
         shape = shape_of(sorted({*records[champion]["channels"], *own}), timeline, form)
         return Origin(champion, form, shape, partial(self._open, name, champion, shape))
 
-    def _read_file(self, number: int) -> tuple[Form, dict[str, tuple[str, ...]]]:
-        """A received file's form, and the channels of each site in it."""
+    def _read_file(self, number: int) -> tuple[Form, dict[str, tuple[str, ...]], dict[str, dict[str, float]]]:
+        """A received file's form, and each site's channels; and its counters, if a server wrote the file."""
         receipt = read_records(receipt_file(self._home, number))[0]
         path, name = archived(self._home, receipt["sha256"]), PurePosixPath(receipt["file"]).name
-        reading, form = read_with_form(path, ReadOptions(**json.loads(receipt["options"])), name)
-        return form, {series.site: series.channels for series in reading.series}
+        options = ReadOptions(**{"site": receipt.get("site_column")} | json.loads(receipt["options"]))
+        reading, form = read_with_form(path, options, name)
+        counters = counters_in(path) if name.endswith(LIVE_SUFFIX) else {}
+        return form, {series.site: series.channels for series in reading.series}, counters
 
     def _open(self, name: str, model_id: str, shape: Shape, first: int, _: Sequence[str] | None) -> Feed:
         model, site = Model.load(saved_model(self._home, model_id)), load_site(self._home, name)

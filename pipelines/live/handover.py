@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import closing
@@ -10,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.parquet as pq
 
 from anomaly_core.files import digest
 from pipelines.home import Home
@@ -25,6 +27,7 @@ if TYPE_CHECKING:
 
 FILE_CELLS = 1_000_000
 SOURCE = "live"
+COUNTERS = b"plantwatch.counters"
 
 
 def live_folder(home: Home) -> Path:
@@ -62,6 +65,11 @@ def hand_over(home: Home) -> None:
             journal.set_handed_over(batches[-1].id)
 
 
+def counters_in(path: Path) -> dict[str, dict[str, float]]:
+    """By site, the channels of a handed-over file that hold rises, but were posted as counts."""
+    return json.loads((pq.read_schema(path).metadata or {}).get(COUNTERS, "{}"))
+
+
 def _clear_taken(home: Home) -> None:
     """Files that the pipeline has read are in its archive, and would only slow each look at the inbox."""
     signatures = Seen.load(home).signatures
@@ -84,5 +92,6 @@ def _long_table(batches: Sequence[Stored], zone: str | None) -> pa.Table:
             "timestamp": site_times(times.astype("datetime64[us]"), zone),
             "sensor": pa.DictionaryArray.from_arrays(sensor_codes.astype(np.int32), list(sensors)),
             "value": pa.array(np.concatenate([stored.readings.ravel() for stored in batches]), from_pandas=True),
-        }
+        },
+        metadata={COUNTERS: json.dumps({stored.site: stored.layout.counters for stored in batches})},
     )

@@ -59,6 +59,7 @@ class Layout(NamedTuple):
     channels: list[str]
     has_clock: bool
     timezone: str | None
+    counters: dict[str, float]
 
 
 class Stored(NamedTuple):
@@ -127,7 +128,7 @@ class Journal:
             for site, shape, times, values, scores in accepted:
                 timeline = shape.timeline
                 zone = None if timeline.zone is None else str(timeline.zone)
-                layout = Layout(list(shape.channels), timeline.has_clock, zone)
+                layout = Layout(list(shape.channels), timeline.has_clock, zone, shape.counters)
                 description = json.dumps(layout._asdict())
                 database.execute("INSERT OR IGNORE INTO layouts (description) VALUES (?)", (description,))
                 blobs = [part.astype("<i8").tobytes() for part in (times, times[scores.signals])]

@@ -210,6 +210,28 @@ def test_a_promotion_and_a_rollback_hold_from_the_next_request(tmp_path):
         assert post(records(table)[-1])["error"] == "repeated"
 
 
+def test_a_champion_that_learnt_from_posted_records_alone_knows_their_counters(tmp_path):
+    table, home = pump(31, faults=[]), new_home(tmp_path / "home", monitoring='method = "pca"')
+    table["meter"] = table["power"].cumsum().round(3)
+    with posting(home, learnt(tmp_path / "pump.csv", on_days(table, 0, 14), "pca", counters="meter")) as post:
+        post(records(on_days(table, 14, 29)))
+    for day in (29, 30):
+        catch_up(home)
+        with posting(home, Champions(home)) as post:
+            post(records(on_days(table, day, day + 1)))
+    catch_up(home)
+    rises = rows(home, "FROM readings WHERE channel = 'meter' ORDER BY timestamp")["value"]
+    assert rises[-48:].tolist() == pytest.approx(table["power"][-48:].tolist())
+
+
+def test_a_site_column_with_one_value_in_the_latest_file_is_no_channel(tmp_path):
+    home = new_home(tmp_path, monitoring='method = "pca"')
+    drop(home, "plant_2024-03-18.csv", on_days(pd.concat([TABLE.assign(meter=7), TABLE.assign(meter=8)]), 0, 15))
+    drop(home, "plant_2024-03-19.csv", on_days(TABLE, 15, 16).assign(meter=7))
+    catch_up(home)
+    assert Champions(home).of("7").shape.channels == ("flow", "power")
+
+
 def test_other_sites_go_on_while_one_retrains_and_its_drift_is_stored(home, train, monkeypatch):
     has_begun, may_end, relearn = threading.Event(), threading.Event(), sapdad_stream.relearn
 
