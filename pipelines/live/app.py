@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import uvicorn
 from anyio import CapacityLimiter, to_thread
 from fastapi import Depends, FastAPI, Header, Request, Response
-from fastapi.responses import JSONResponse
+from fastapi.responses import JSONResponse, RedirectResponse
 from fastapi.security import HTTPBearer
 from fastapi_offline import FastAPIOffline
 from prometheus_client import CONTENT_TYPE_LATEST, disable_created_metrics, generate_latest
@@ -92,6 +92,11 @@ def create_app(service: Service, token: str | None) -> FastAPI:
         service.metrics.requests.labels(response.status_code).observe(time.perf_counter() - started)
         return response
 
+    @app.get("/", include_in_schema=False)
+    async def front() -> Response:
+        return RedirectResponse("docs")
+
+    @app.head("/health", include_in_schema=False)
     @app.get("/health", summary="Whether records can be stored", responses={503: {"model": Health}})
     async def health(response: Response) -> Health:
         if service.is_healthy:
@@ -124,7 +129,7 @@ class _Guard:
 
 def _is_public(path: str) -> bool:
     """What holds no data, and what probes and browsers must reach without a header."""
-    return path in ("/health", "/docs", "/openapi.json") or path.startswith("/static-offline-docs/")
+    return path in ("/", "/health", "/docs", "/openapi.json") or path.startswith("/static-offline-docs/")
 
 
 def _refusal(refusal: Refused) -> Response:

@@ -143,6 +143,11 @@ def test_the_page_describes_the_server_and_posts_to_it_without_the_internet(serv
     assert not elsewhere
 
 
+def test_the_printed_address_leads_to_the_page_and_a_probe_may_ask_for_headers_alone(server):
+    assert server.get("/").url == f"{server.address}/docs"
+    assert server.session.head(f"{server.address}/health", timeout=120).status_code == 200
+
+
 def test_a_second_server_is_refused(server, home, train, plantwatch, tmp_path):
     done = plantwatch("serve", "--home", home, "--train", train, "--port", 0, exit_code=2)
     assert "`plantwatch serve` is already running on" in done.stderr
@@ -185,7 +190,7 @@ def test_a_token_is_demanded_once_it_is_set(tmp_path, train):
             headers = {"Authorization": given}
             assert server.post(SENT[0], headers=headers).status_code == 401
             assert server.get("/metrics", headers=headers).status_code == 401
-        assert [server.get(path).status_code for path in ("/health", "/docs")] == [200, 200]
+        assert [server.get(path).status_code for path in ("/health", "/docs", "/")] == [200, 200, 200]
         assert "HTTPBearer" in server.get("/openapi.json").json()["components"]["securitySchemes"]
         answer = server.post(SENT[0], headers={"Authorization": "Bearer right-token", "Host": "plant.test"})
         assert scores([answer.json()]) == close_to(later_scores()[:1])
