@@ -91,7 +91,7 @@ class Tracker:
 
             if not isinstance(error, MlflowException | SQLAlchemyError):
                 raise
-            cause = str(error).replace(self.uri, self.address).splitlines()[0]
+            cause = str(error).replace(self.uri, self.address).partition("\n")[0]
             raise TrackingError(f"MLflow ({self.address}) failed: {cause}") from error
 
     def log_run(
@@ -193,9 +193,10 @@ class Tracker:
             # -P, as a home in the working folder has an mlflow/ of its own.
             command = [sys.executable, "-P", "-m", "mlflow", "db", "upgrade", _sqlite_uri(partial)]
             if (done := subprocess.run(command, capture_output=True, text=True)).returncode:
+                cause = done.stderr.strip().rpartition("\n")[2] or f"exit code {done.returncode}"
                 raise TrackingError(
                     f"MLflow {version('mlflow')} could not migrate {self._database}, which is unchanged: "
-                    f"{done.stderr.strip().splitlines()[-1]}. Install the MLflow that wrote it, or a later one"
+                    f"{cause}. Install the MLflow that wrote it, or a later one"
                 )
 
     def _follow_moved_home(self) -> None:

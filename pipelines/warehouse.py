@@ -35,7 +35,7 @@ def _manifest(home: Home) -> Path:
 
 def _updated_copy(home: Home, target: Path) -> Loaded | None:
     """None, and no copy, unless the warehouse is as we left it."""
-    with suppress(FileNotFoundError, ValueError, duckdb.Error):
+    with suppress(FileNotFoundError, ValueError, KeyError, TypeError, duckdb.Error):
         manifest = json.loads(_manifest(home).read_bytes())
         if manifest["sql"] == sql_version():
             shutil.copyfile(home.warehouse, target)

@@ -26,6 +26,10 @@ def test_a_deleted_or_damaged_warehouse_still_answers(home):
     assert query(home, COUNT).n[0] == 48
     home.warehouse.write_bytes(b"not a database" * 1000)
     assert query(home, COUNT).n[0] == 48
+    for manifest in ("", "{}", "null"):
+        (home.lake / "warehouse.json").write_text(manifest)
+        build_warehouse(home)
+        assert query(home, COUNT).n[0] == 48
 
 
 def test_an_update_loads_only_what_changed_and_equals_a_fresh_build(home, monkeypatch):
