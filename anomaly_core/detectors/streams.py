@@ -77,10 +77,6 @@ class Stream(ABC):
     def restore(self, state: State) -> Self:
         """Go on from a `state()` of a stream that was opened in the same way on the same detector."""
 
-    def would_wait(self, rows: int) -> bool:
-        """Whether an update of this many rows may have to wait for a retraining to end."""
-        return False
-
     def close(self) -> None:  # noqa: B027
         """Abandon any work in the background."""
 

@@ -50,6 +50,8 @@ class Sapdad(Detector, Tunable, Ablatable, Streamable):
         names = [field.name for field in fields(Settings)]
         if unknown := sorted(keywords.keys() - names):
             raise InputError(f"sapdad has no keyword {unknown[0]!r}. Choose from: adapt, {', '.join(names)}.")
+        if not isinstance(adapt, bool):
+            raise InputError(f"sapdad cannot use adapt = {adapt!r}. Give true or false.")
         self.budget, self.adapt = budget, adapt
         self._given = self.settings = Settings(**keywords)  # `fit` tunes the second, and cuts it to the rows
         self._train: Series | None = None

@@ -22,7 +22,7 @@ LEAST = {
     "population": 2,
 }
 SHARES = ("learning_rate", "alert_rise", "drift_rise")
-DEFAULT_PROBABILITY = 0.9  # the paper's 0.65 flags a quarter of normal rows, and chance then looks like drift
+DEFAULT_PROBABILITY = 0.9  # the paper's 0.65 counts about a quarter of normal rows as anomalous
 ROWS_PER_WINDOW = 4  # the fewest training rows for each row of the window, and of the horizon
 
 

@@ -79,11 +79,6 @@ class SapdadStream(Stream):
         score, blame, drift = pieces[0] if len(pieces) == 1 else map(np.concatenate, zip(*pieces, strict=True))
         return Assessment(score, blame, None, drift)
 
-    def would_wait(self, rows: int) -> bool:
-        """Only a retraining that has begun is foreseen. An update of over `handover` rows can begin one and wait."""
-        retraining = self._retraining
-        return retraining is not None and rows > retraining.rows_left and not retraining.outcome.done()
-
     def state(self) -> State:
         retraining = self._retraining
         return {

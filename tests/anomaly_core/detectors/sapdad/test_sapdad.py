@@ -120,6 +120,7 @@ def test_a_tuned_detector_keeps_what_was_evolved(plant):
         ({"alert_rise": "high"}, "alert_rise = 'high'"),
         ({"cycles": 24}, "a list of lengths"),
         ({"pca": "no"}, "true or false"),
+        ({"adapt": "false"}, "adapt = 'false'. Give true or false"),
         ({"horizont": 3}, "no keyword 'horizont'. Choose from: adapt, pca"),
     ],
 )

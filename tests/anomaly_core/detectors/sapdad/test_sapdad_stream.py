@@ -86,12 +86,10 @@ def test_rows_are_scored_while_the_network_retrains(opened, feed, batch, signal,
     handover = signal + 1 + SMALL["handover"]
     with opened() as stream:
         pieces = [feed(stream, 0, signal + 1)]
-        assert (stream.would_wait(SMALL["handover"]), stream.would_wait(SMALL["handover"] + 1)) == (False, True)
         pieces.append(feed(stream, signal + 1, handover))
         assert stream.state()["retraining"]["rows_left"] == stream.retrainings == 0
         may_finish.set()
         pieces.append(feed(stream, handover, ROWS))
-        assert not stream.would_wait(1)
     assert_same(pieces, batch)
 
 
