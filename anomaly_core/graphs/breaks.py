@@ -61,7 +61,8 @@ def relations_during(event: Floats, healthy: Floats, suspects: Sequence[int]) ->
     lost = ~np.isnan(likeness).all(axis=0) & (alike < quantile(healthy_likeness, 0.02) - TOLERANCE)
     relations = [
         Relation(
-            *pairs[n].tolist(),
+            column=int(pairs[n, 0]),
+            partner=int(pairs[n, 1]),
             usual_correlation=float(usual[n]),
             correlation=float(signs[n] * alike[n]) if lost[n] else None,
             distance=float(distance[n] / typical[n]),

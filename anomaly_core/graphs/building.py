@@ -47,25 +47,28 @@ class Relations:
     spread: Floats  # the same shape: the usual distance from that
     mean: Floats
     precision: Floats
+    doubt: Floats  # how far each channel may be off without a fault, even if it never was in training
     error: Floats  # how much of each channel the others usually leave unexplained
     memory: Floats  # channels by `MEMORY_ROWS`: how that remainder follows from its own last values
     surprise: Floats  # how much of it usually does not, as a share of `error`
 
     @classmethod
-    def fit(cls, values: Floats, window: int, learnt_rows: int) -> Relations:
+    def fit(cls, values: Floats, window: int, learnt_rows: int, doubt: Floats) -> Relations:
         """Only the first `learnt_rows` shape the regression, so that the others show how well it really does."""
         learnt, read = _by_channel(spread_out(values[:learnt_rows], SAMPLED_ROWS))
         weights = step_weights(learnt, read)
         mean, precision = mean_and_precision(learnt, read, weights)
-        pairs = _watched_pairs(np.linalg.inv(precision))
+        covariance = np.linalg.inv(precision)
+        pairs, precision = _watched_pairs(covariance), np.linalg.inv(covariance + np.diag(doubt**2))
+        doubt_in_error = np.linalg.norm(precision * doubt, axis=1) / np.diag(precision)
         measures = measure_pairs(spread_out(windows_of(values, window), SAMPLED_WINDOWS), pairs)
         usual = quantile(measures, 0.5)
         spread = _spread(measures - usual)
         runs = _errors(spread_out(windows_of(values, MEMORY_ROWS + 1), SAMPLED_WINDOWS), mean, precision)
-        error = _spread(runs[..., -1])
+        error = np.hypot(_spread(runs[..., -1]), doubt_in_error)
         memory = np.array([_memory(run / size) for run, size in zip(runs.transpose(1, 2, 0), error, strict=True)])
-        surprise = _spread(runs[..., -1] - (runs[..., :-1] * memory).sum(axis=2)) / error
-        return cls(pairs, usual, spread, mean, precision, error, memory, surprise)
+        surprise = np.hypot(_spread(runs[..., -1] - (runs[..., :-1] * memory).sum(axis=2)), doubt_in_error) / error
+        return cls(pairs, usual, spread, mean, precision, doubt, error, memory, surprise)
 
     def surprises(self, graphs: Graphs) -> Floats:
         """What neither the other channels nor the rows just before explain; NaN on a window's first rows."""
@@ -84,7 +87,7 @@ class Relations:
         return Graphs(readings, left_over, measured, kept)
 
 
-def _watched_pairs(covariance: Floats) -> Pairs:
+def _watched_pairs(covariance: NDArray) -> Pairs:
     """Each channel with those most correlated with it, so that edges grow with the channels and not as a square."""
     channels, deviations = len(covariance), np.sqrt(np.diag(covariance))
     strength = np.abs(covariance / np.outer(deviations, deviations)).round(9) - 2 * np.eye(channels)
@@ -106,7 +109,7 @@ def _errors(windows: Floats, mean: Floats, precision: Floats) -> Floats:
 
 def _memory(runs: Floats) -> Floats:
     filled = np.nan_to_num(runs)
-    return robust_ridge(filled[:-1], filled[-1], ~np.isnan(runs).any(axis=0), ridge=1e-3)[0]
+    return robust_ridge(filled[:-1], filled[-1], np.isfinite(runs.sum(axis=0)), ridge=1e-3)[0]
 
 
 def spread_out(rows: NDArray, most: int) -> NDArray:

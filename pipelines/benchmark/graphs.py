@@ -59,7 +59,8 @@ def read_lessons(partition: Partition, number: int, channels: tuple[str, ...]) -
     columns = {name: column for column, name in enumerate(channels)}
     return Lessons(
         Graphs(
-            *(_values(nodes[name].combine_chunks().flatten()).reshape(by_node) for name in ("readings", "unexplained")),
+            _values(nodes["readings"].combine_chunks().flatten()).reshape(by_node),
+            _values(nodes["unexplained"].combine_chunks().flatten()).reshape(by_node),
             np.stack([_values(edges[name]).reshape(by_edge) for name in MEASURES], axis=2),
             _values(edges["kept"]).reshape(by_edge),
         ),

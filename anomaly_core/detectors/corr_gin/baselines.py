@@ -1,6 +1,7 @@
 """The six classifiers that the paper compares with. They get the network's lessons and nodes, without the graph."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,12 +20,12 @@ QDA_SHRINKAGE = 0.01  # the rows of a window are nearly collinear
 def fit_baseline(name: str, inputs: Inputs, lessons: Lessons, *, seed: int, **schedule: int) -> Classifier:
     if name == "cnn":
         return _fit_cnn(inputs, lessons, seed, schedule)
-    estimator, learnt = _estimator(name, seed), ~lessons.held_back
+    learnt = ~lessons.held_back
     examples, faulty = inputs.nodes[learnt].reshape(learnt.sum(), -1), lessons.faulty[learnt]
     varying = np.ptp(examples, axis=0) > 0
     if min(faulty.sum(), (~faulty).sum()) < 2 or not varying.any():
         return lambda some: np.zeros(len(some.nodes))
-    estimator.fit(examples[:, varying], faulty)
+    estimator = _estimator(name, seed, examples[:, varying]).fit(examples[:, varying], faulty)
 
     def classify(some: Inputs) -> Floats:
         flat = some.nodes.reshape(len(some.nodes), -1)[:, varying]
@@ -37,9 +38,10 @@ def fit_baseline(name: str, inputs: Inputs, lessons: Lessons, *, seed: int, **sc
     return classify
 
 
-def _estimator(name: str, seed: int) -> Any:
+def _estimator(name: str, seed: int, examples: Floats) -> Any:
     from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
     from sklearn.linear_model import LogisticRegression
+    from sklearn.metrics.pairwise import rbf_kernel
     from sklearn.naive_bayes import GaussianNB
     from sklearn.svm import SVC
     from sklearn.tree import DecisionTreeClassifier
@@ -49,7 +51,8 @@ def _estimator(name: str, seed: int) -> Any:
         "decision tree": DecisionTreeClassifier(min_samples_leaf=5, random_state=seed),
         "naive bayes": GaussianNB(var_smoothing=1e-3),
         "qda": QuadraticDiscriminantAnalysis(solver="eigen", shrinkage=QDA_SHRINKAGE),
-        "svm": SVC(),
+        # The default kernel, but by matrix products: libsvm's own loop takes minutes on wide data.
+        "svm": SVC(kernel=partial(rbf_kernel, gamma=1 / (examples.shape[1] * examples.var()))),
     }
     if name not in estimators:
         raise InputError(f"There is no baseline {name!r}. Choose one of: {', '.join(estimators)}, cnn.")

@@ -24,10 +24,11 @@ from anomaly_core.series import Floats, Series
 
 PARTS_PER_BATCH = 1 << 12  # nodes and edges
 FEWEST_GRAPHS = 8
-THRESHOLD_ROWS = 4000
-CLEARLY_LOWER = 0.75
-SURE_ODDS = 3.0  # log-odds: twenty to one
+THRESHOLD_ROWS = 4000  # at most
+CLEARLY_LOWER = 0.75  # times another network's loss
+SURE_ODDS = 1.0  # log-odds, which clean rows seldom reach: nearly three to one
 EDGES_PER_GRAPH = 100  # wider data gets fewer graphs, so that there are no more edges than this times `max_graphs`
+INACCURACY = 0.001  # of a channel's level: instruments are seldom truer, and exports often round to three digits
 WILDEST_SHARE = 0.005  # of the readings at each end, which do not count towards a channel's scale
 
 
@@ -122,9 +123,13 @@ class CorrGin(Detector, Tunable, Ablatable):
 
     def assess(self, series: Series) -> Assessment:
         odds, blame = np.empty(len(series)), np.empty(series.values.shape)
-        for rows, inputs in self._batches(series, np.arange(len(series))):
+        for rows, graphs, inputs in self._batches(series, np.arange(len(series))):
             odds[rows], parts = judge(self._weights, inputs)
-            blame[rows] = np.maximum(parts - self._usual_parts, 0) ** 2
+            blame[rows] = np.maximum(parts - self._usual_parts, 0)
+            if self._regression:
+                # A gross fault upsets its partners' nodes too, but leaves most unexplained in its own channel.
+                errors = np.stack([graphs.unexplained, self.relations.surprises(graphs)])[..., -1]
+                blame[rows] *= np.nansum(errors**2, axis=0) ** 2
         return Assessment(_against(self._threshold, odds), blame)
 
     def score(self, series: Series) -> Floats:
@@ -143,7 +148,7 @@ class CorrGin(Detector, Tunable, Ablatable):
             if "baseline" in changes
         }
         odds = {name: np.empty(len(series)) for name in baselines}
-        for rows, batch in self._batches(series, np.arange(len(series))):
+        for rows, _, batch in self._batches(series, np.arange(len(series))):
             for name, classify in baselines.items():
                 odds[name][rows] = classify(batch)
         return {
@@ -180,11 +185,16 @@ class CorrGin(Detector, Tunable, Ablatable):
         """Returns the scaled training rows."""
         self._scaler = Scaler.fit(_without_wildest(train.values), "standard")
         values = self._scaler(train.values)
-        healthy = values[classes_of(values, known_faults(train))[0]]
+        healthy = values[self._classes(train)[0]]
         if not len(healthy):
             raise InputError(f"Site {train.site!r} has no readings in its training rows. Choose other rows.")
-        self.relations = Relations.fit(healthy, self.settings.window, rows_to_learn(len(healthy)))
+        level, scale = np.abs(self._scaler.offset), self._scaler.scale
+        doubt = np.minimum(INACCURACY * level, scale) / np.where(scale > 0, scale, 1)
+        self.relations = Relations.fit(healthy, self.settings.window, rows_to_learn(len(healthy)), doubt)
         return values
+
+    def _classes(self, train: Series) -> tuple[Numbers, Numbers]:
+        return classes_of(train.values, known_faults(train), self.settings.window)
 
     def _trained(self, regression: bool) -> _Trained:
         from anomaly_core.detectors.corr_gin.network import Gin, teach
@@ -199,18 +209,19 @@ class CorrGin(Detector, Tunable, Ablatable):
     def _inputs(self, graphs: Graphs, regression: bool) -> Inputs:
         return inputs_of(graphs, self.relations, regression=regression, edges=self.settings.edges)
 
-    def _batches(self, series: Series, rows: Numbers) -> Iterator[tuple[Numbers, Inputs]]:
+    def _batches(self, series: Series, rows: Numbers) -> Iterator[tuple[Numbers, Graphs, Inputs]]:
         windows = windows_of(self._scaler(series.values), self.settings.window)
         size = max(1, PARTS_PER_BATCH // (len(series.channels) + len(self.relations.pairs)))
         for start in range(0, len(rows), size):
             some = rows[start : start + size]
-            yield some, self._inputs(self.relations.graphs(windows[some], self.settings.tolerance), self._regression)
+            graphs = self.relations.graphs(windows[some], self.settings.tolerance)
+            yield some, graphs, self._inputs(graphs, self._regression)
 
     def _healthy_batches(self) -> Iterator[Inputs]:
         """The last of the healthy training rows, which the network did not learn from."""
-        healthy, _ = classes_of(self._train.values, known_faults(self._train))
+        healthy, _ = self._classes(self._train)
         latest = healthy[min(rows_to_learn(len(healthy)), len(healthy) - 1) :]
-        return (inputs for _, inputs in self._batches(self._train, spread_out(latest, THRESHOLD_ROWS)))
+        return (inputs for *_, inputs in self._batches(self._train, spread_out(latest, THRESHOLD_ROWS)))
 
     def _threshold_for(self, healthy_odds: Sequence[Floats]) -> Threshold:
         """With labels, the likelier class wins. Injected faults say nothing of how common real ones are."""
@@ -218,7 +229,7 @@ class CorrGin(Detector, Tunable, Ablatable):
         low, typical, high = np.quantile(odds, [0.25, 0.5, 0.75])
         if self._lessons.are_labelled:
             # A cap on the graphs thins the commoner class, which moves the odds by this much.
-            healthy, faulty = classes_of(self._train.values, known_faults(self._train))
+            healthy, faulty = self._classes(self._train)
             share = self._lessons.faulty.mean()
             level = np.log(share / (1 - share) * len(healthy) / len(faulty))
         else:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from anomaly_core.detectors.windows import windows_touching
 from anomaly_core.graphs.building import Graphs, Relations, quantile
 from anomaly_core.graphs.measures import windows_of
 from anomaly_core.injection.faults import apply_fault, fault_size_of
@@ -55,9 +56,9 @@ def rows_to_learn(rows: int) -> int:
     return rows - int(rows * HELD_BACK_SHARE)
 
 
-def classes_of(values: Floats, labels: Flags) -> tuple[Numbers, Numbers]:
-    """The healthy rows and the faulty ones, among those with a reading."""
-    rows = np.flatnonzero(~np.isnan(values).all(axis=1))
+def classes_of(values: Floats, labels: Flags, window: int) -> tuple[Numbers, Numbers]:
+    """The healthy rows and the faulty ones, among those that end a window with a reading."""
+    rows = np.flatnonzero(windows_touching(np.isfinite(values).sum(axis=1) > 0, window))
     healthy, faulty = rows[~labels[rows]], rows[labels[rows]]
     # Labels that call nearly every row a fault say nothing of what is normal.
     return (rows, rows[:0]) if len(healthy) < min(len(faulty), ENOUGH_LABELS) else (healthy, faulty)
@@ -68,7 +69,7 @@ def make_lessons(
 ) -> Lessons:
     """About `most` graphs at most, from standardised `values`. Every seed of the network gets the same ones."""
     rng, windows = np.random.default_rng(0), windows_of(values, window)
-    healthy, faulty = classes_of(values, labels)
+    healthy, faulty = classes_of(values, labels, window)
     is_labelled = min(len(healthy), len(faulty)) >= ENOUGH_LABELS
     healthy, faulty = healthy[::step], faulty[::step]
     if is_labelled:
@@ -87,8 +88,8 @@ def make_lessons(
         ]
         held_back = np.concatenate([draft.rows for draft in drafts]) > healthy[rows_to_learn(len(healthy)) - 1]
     order = np.lexsort((np.concatenate([draft.rows for draft in drafts]), held_back))
-    chosen, *answers = (np.concatenate(parts)[order] for parts in zip(*drafts, strict=True))
-    return Lessons(relations.graphs(chosen, tolerance), *answers, held_back[order])
+    chosen, rows, origins, classes, culprits = (np.concatenate(parts)[order] for parts in zip(*drafts, strict=True))
+    return Lessons(relations.graphs(chosen, tolerance), rows, origins, classes, culprits, held_back[order])
 
 
 def _some(rows: Numbers, most: int, rng: np.random.Generator) -> Numbers:
@@ -105,9 +106,11 @@ def _wandered(values: Floats, relations: Relations, drafts: _Drafts, rng: np.ran
     levels = np.array([quantile(stretch, 0.5) for stretch in np.array_split(values, min(STRETCHES, len(values)))])
     moves = levels - levels.mean(axis=0)
     apart = (moves @ relations.precision / np.diag(relations.precision)).std(axis=0)
+    apart = np.hypot(apart, relations.doubt)
     shifts = rng.normal(size=(count, len(moves))) @ moves + rng.laplace(size=(count, len(apart))) * apart
     origins = np.where(drafts.origins == AS_READ, WANDERED, drafts.origins)
-    return drafts._replace(windows=drafts.windows + WANDER * shifts[..., None], origins=origins)
+    rounding = rng.normal(size=drafts.windows.shape) * relations.doubt[:, None]
+    return drafts._replace(windows=drafts.windows + WANDER * shifts[..., None] + rounding, origins=origins)
 
 
 def _injected(
@@ -124,6 +127,7 @@ def _injected(
     affected = (course == "throughout")[:, None] | (after_edge == (course == "begins")[:, None])
 
     size = np.array([fault_size_of(column) for column in values.T])[culprits]
+    size = np.maximum(size, NOTICEABLE * relations.doubt[culprits])
     visible = NOTICEABLE * relations.error[culprits]
     # A jump within the window stands out sooner than a level that was off all along.
     least = np.minimum(visible * np.where(course == "throughout", 1, relations.surprise[culprits].clip(max=1)), size)

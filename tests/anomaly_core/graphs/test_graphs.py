@@ -69,7 +69,7 @@ def test_memory_beyond_the_result_does_not_grow_with_the_windows():
 def test_an_edge_stays_while_its_correlation_is_near_the_usual_one():
     rng = np.random.default_rng(0)
     values = rng.normal(size=(300, 1)) * [1, 1, -1] + rng.normal(0, 0.01, (300, 3))
-    relations = Relations.fit(values, 5, 240)
+    relations = Relations.fit(values, 5, 240, np.zeros(3))
     rising, swapped, flat, missing = np.arange(5.0), [0, 1, 2, 4, 3], np.ones(5), np.full(5, np.nan)
     windows = np.array([[rising, second, -rising] for second in (rising, swapped, -rising, flat, missing)])
     assert relations.pairs.tolist() == [[0, 1], [0, 2], [1, 2]]
@@ -82,6 +82,6 @@ def test_in_wide_data_each_channel_keeps_its_closest_partners():
     rng = np.random.default_rng(0)
     groups = np.arange(40) % 10
     values = rng.normal(size=(300, 10))[:, groups] * rng.choice([-1, 1], 40) + rng.normal(0, 0.1, (300, 40))
-    pairs = Relations.fit(values, 5, 240).pairs
+    pairs = Relations.fit(values, 5, 240, np.zeros(40)).pairs
     assert len(pairs) == 40 * PARTNERS // 2
     np.testing.assert_array_equal(groups[pairs[:, 0]], groups[pairs[:, 1]])

@@ -67,12 +67,20 @@ def test_it_finds_a_broken_correlation_that_no_channel_shows_alone():
 
 
 def test_an_unlabelled_file_needs_no_training_rows_even_with_a_fault_near_its_end():
-    series = with_current_replayed(with_current_replayed(mill(), slice(300, 320)), slice(902, 922))
-    series.values[902:922, 1] += 15
+    series = mill()
+    series.values[300:305, 1] -= 5
+    series.values[900:920, 1] += 15
     events = anomaly_core.detect(pd.DataFrame(series.values, columns=CHANNELS), method="corr_gin").events
     worst = events[:2].sort_values("start")
     assert worst["top_channel"].tolist() == ["current", "current"]
-    np.testing.assert_allclose(worst["start"], [300, 902], atol=14)
+    np.testing.assert_allclose(worst["start"], [300, 900], atol=4)
+
+
+def test_rounding_a_nearly_constant_channel_is_no_fault():
+    series = mill()
+    series.values[:, 2] = 2.98 + (series.values[:, 0] - 50) / 1500
+    model = Model.fit(series[:TRAIN_ROWS], method="corr_gin", parameters=SMALL)
+    assert model.score(replace(series, values=series.values.round(2))[TRAIN_ROWS:]).alarm.mean() < 0.15
 
 
 def test_one_channel_has_no_edges_and_still_shows_a_jump_within_its_range():
