@@ -14,12 +14,13 @@ from tests.pipelines.servers import running_ui
 HOLD_OPEN = "import duckdb, sys; held = duckdb.connect(sys.argv[1]); print('held', flush=True); sys.stdin.read()"
 
 
-def test_without_data_it_makes_a_home_and_ranks_every_method_on_the_simulated_plant(plantwatch, tmp_path):
-    done = plantwatch("bench", "--variant", "original", cwd=tmp_path)
+def test_without_data_it_makes_a_home_and_ranks_a_method_on_the_simulated_plant(plantwatch, tmp_path):
+    done = plantwatch("bench", "--variant", "original", "--method", "knn", cwd=tmp_path)
     assert [path.name for path in tmp_path.iterdir()] == ["plantwatch-home"]
     home = open_home(tmp_path / "plantwatch-home")
     board = query(home, "FROM leaderboard").set_index("method")
-    assert board["status"].to_dict() == dict.fromkeys(METHODS, "done")
+    assert board["status"].to_dict() == dict.fromkeys(["knn", *FLOORS], "done")
+    assert query(home, "FROM correlation_graphs").empty
     assert set(board["caveats"]) == {"simulated"}
     assert f"{board.loc['knn', 'auc_pr']:.3f}" in done.stdout
     assert "Caveats: simulated." in done.stdout
@@ -30,11 +31,13 @@ def test_without_data_it_makes_a_home_and_ranks_every_method_on_the_simulated_pl
     assert (home.reports / "leaderboard.html").is_file()
 
 
-def test_a_broken_or_absent_data_set_does_not_stop_an_unlabelled_file(plantwatch, home, meters, use_as_own, tmp_path):
-    use_as_own(meters.drop(columns="label"))
+def test_every_method_runs_on_an_unlabelled_file_although_data_sets_are_broken_or_absent(
+    plantwatch, home, meters, use_as_own, tmp_path
+):
+    use_as_own(meters[:500].drop(columns="label").assign(power=lambda table: table["load"] ** 2))
     (tmp_path / "data" / "batadal").mkdir(parents=True)
     (tmp_path / "data" / "batadal" / "BATADAL_dataset03.csv").write_bytes(b"\x00\x01 not a table")
-    chosen = "--dataset", "batadal", "--dataset", "skab", "--dataset", "own", "--method", "ecod"
+    chosen = "--dataset", "batadal", "--dataset", "skab", "--dataset", "own"
     done = plantwatch("bench", "--home", home.root, "--data", tmp_path / "data", *chosen)
     assert "BATADAL_dataset03.csv" in done.stdout
     outcomes = query(
@@ -42,10 +45,12 @@ def test_a_broken_or_absent_data_set_does_not_stop_an_unlabelled_file(plantwatch
     )
     assert outcomes.to_numpy().tolist() == [
         ["batadal/original", "no data", len(METHODS)],
-        ["own/field", "done", 1 + len(FLOORS)],
+        ["own/field", "done", len(METHODS)],
         ["own/original", "does not apply", len(METHODS)],
         ["skab/original", "no data", len(METHODS)],
     ]
+    assert len(done.stderr.splitlines()) == len(outcomes) + 1, "a method spoke out of turn"
+    assert query(home, "SELECT DISTINCT variant FROM graph_edges")["variant"].tolist() == ["field"]
 
 
 @pytest.mark.parametrize(
@@ -91,12 +96,14 @@ def test_a_backfill_through_the_web_server_succeeds_while_the_warehouse_is_held_
     with subprocess.Popen(holding, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as holder:
         assert holder.stdout.readline() == "held\n"
         with running_ui(home.root) as ui:
-            status = ui.backfill(["injected_variants", "models/ecod", "evaluations", "leaderboard"], partitions)
+            assets = ["injected_variants", "correlation_graphs", "models/ecod", "evaluations", "leaderboard"]
+            status = ui.backfill(assets, partitions)
             runs = ui.runs()
         assert holder.poll() is None
     assert status == "COMPLETED_SUCCESS"
     board = query(home, "FROM leaderboard WHERE method = 'ecod' AND rank IS NOT NULL")
     assert sorted("own/" + board["variant"]) == sorted(partitions)
+    assert sorted("own/" + query(home, "SELECT DISTINCT variant FROM graph_nodes")["variant"]) == sorted(partitions)
     assert set(board["dagster_run_id"]) <= {run["runId"] for run in runs if run["status"] == "SUCCESS"}
 
 
