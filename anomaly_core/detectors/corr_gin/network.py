@@ -1,6 +1,7 @@
 """The graph isomorphism network in PyTorch Geometric, and its training."""
 
 import math
+from typing import Any
 
 import torch
 from torch import nn
@@ -20,6 +21,12 @@ BLAME_WEIGHT = 0.3
 BATCHES_PER_EPOCH, SMALLEST_BATCH = 16, 10  # few graphs get smaller batches, or there would be too few steps
 
 
+class _Layer(GINEConv):
+    def propagate(self, *arguments: Any, **keywords: Any) -> torch.Tensor:
+        """Unless a layer has its own, PyG generates this method in a temporary file that it never removes."""
+        return super().propagate(*arguments, **keywords)
+
+
 class Gin(nn.Module):
     """GINE layers, `global_add_pool` and a linear layer.
 
@@ -35,7 +42,7 @@ class Gin(nn.Module):
         self.bias = nn.Parameter(torch.randn(width).repeat(channels, 1, 1))
         self.summarise = nn.Linear(2 * width, width)
         self.layers = nn.ModuleList(
-            GINEConv(
+            _Layer(
                 nn.Sequential(nn.Linear(width, width), nn.ReLU(), nn.Linear(width, width)),
                 edge_dim=inputs.edges.shape[2],
             )

@@ -173,6 +173,11 @@ def test_the_losses_fall_and_a_saved_model_scores_without_torch(tmp_path):
     subprocess.run([sys.executable, "-c", script, tmp_path], check=True)
 
 
+def test_pytorch_geometric_leaves_no_generated_module_behind():
+    unlabelled_model()
+    assert [name for name in sys.modules if "gin" in name and name.endswith("_propagate")] == []
+
+
 def test_each_baseline_learns_the_labels_and_alarms_at_the_same_level():
     series = over_a_limit()
     detector = CorrGin(**SMALL).fit(series[:TRAIN_ROWS])
