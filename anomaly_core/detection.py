@@ -18,7 +18,7 @@ from anomaly_core.model import Model
 from anomaly_core.progress import tracked
 from anomaly_core.reading import ReadOptions, read
 from anomaly_core.results import SiteResult
-from anomaly_core.training import Training
+from anomaly_core.training import SCREENER, Training, screened
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame
 
@@ -95,10 +95,13 @@ def detect(
     training = Training(train_rows, train_until, other, causal=causal, lone_site=len(reading.series) == 1)
     notes.append(training.describe())
 
-    sites, refusals = [], []
+    sites, refusals, unlearnt = [], [], 0
     for series in tracked(reading.series, "Scoring sites"):
         try:
             examples, leading_rows = training.rows_for(series)
+            if training.is_whole_table:
+                examples, suspect_rows = screened(examples, method, seed)
+                unlearnt += suspect_rows
             model = Model.fit(examples, method=method, causal=causal, seed=seed, budget=budget)
         except InputError as refusal:
             refusals.append(str(refusal))
@@ -112,6 +115,8 @@ def detect(
     if not sites:
         name = "The table" if isinstance(source, pd.DataFrame) else str(source)
         raise InputError(f"{name}: {refusals[0]}" + (" No other site can be scored either." if refusals[1:] else ""))
+    if unlearnt:
+        notes.append(f"Rows that `{SCREENER}` finds faulty were scored, but not learnt from: {unlearnt:,}.")
     if training.is_whole_table and not any(len(site.events) for site in sites):
         notes.append(
             "Nothing stood out. A mild fault that fills much of a table passes for normal: "

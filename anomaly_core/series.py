@@ -54,6 +54,10 @@ class Series:
     def without_labels(self) -> Series:
         return replace(self, labels=None)
 
+    def leaving_out(self, rows: Flags) -> Series:
+        """Blanked rather than dropped, so that the remaining rows keep their places in time."""
+        return replace(self, values=np.where(rows[:, None], np.nan, self.values))
+
     def with_channels(self, channels: Sequence[str]) -> Series:
         """These channels in this order; one that the series lacks is all missing."""
         if tuple(channels) == self.channels:

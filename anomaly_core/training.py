@@ -8,10 +8,12 @@ from numbers import Integral
 
 import pandas as pd
 
+from anomaly_core.detectors.registry import detector_class
 from anomaly_core.errors import InputError
-from anomaly_core.model import FEWEST_TRAINING_ROWS
+from anomaly_core.model import FEWEST_TRAINING_ROWS, Model, rows_with_readings
 from anomaly_core.series import Series
 
+SCREENER = "auto"
 CAUSAL_SHARE = 0.25  # with no choice made, a causal model learns from this leading share and judges the rest
 
 
@@ -91,6 +93,19 @@ class Training:
                 "Give both a time column, or neither."
             )
         return other.with_channels(shared)
+
+
+def screened(series: Series, method: str, seed: int) -> tuple[Series, int]:
+    """For a table that is its own training data: its rows less the plain faults, and how many rows those are.
+
+    Any method but the screener would learn such faults as normal, and then report nothing.
+    """
+    has_teaching_labels = detector_class(method).supervised and series.labels is not None and series.labels.any()
+    if method == SCREENER or has_teaching_labels:
+        return series, 0
+    suspect = Model.fit(series, method=SCREENER, seed=seed).score(series).alarm
+    rest = series.leaving_out(suspect)
+    return (rest, int(suspect.sum())) if rows_with_readings(rest) >= FEWEST_TRAINING_ROWS else (series, 0)
 
 
 def _parse_time(value: str | date) -> pd.Timestamp:

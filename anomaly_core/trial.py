@@ -38,11 +38,6 @@ def plausible_incidents(timestamps: pd.DatetimeIndex, flagged: Flags) -> Flags:
     return flagged & (pd.Series(flagged).groupby(weeks).transform("mean").to_numpy() <= MOST_SUSPECT_SHARE)
 
 
-def leaving_out(series: Series, incidents: Flags) -> Series:
-    """Blanked rather than dropped, so that the remaining rows keep their places in time."""
-    return replace(series, values=np.where(incidents[:, None], np.nan, series.values))
-
-
 def hold_trial(champion: Model, challenger: Model, series: Series, start: int, unsure: Flags, budget: float) -> Verdict:
     """Compare two models on the rows from `start`, which neither was trained on; earlier rows are only context.
 

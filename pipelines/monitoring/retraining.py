@@ -8,7 +8,7 @@ from anomaly_core.errors import InputError
 from anomaly_core.files import digest
 from anomaly_core.model import Model, rows_with_readings
 from anomaly_core.series import Flags, Series
-from anomaly_core.trial import Verdict, hold_trial, leaving_out, plausible_incidents
+from anomaly_core.trial import Verdict, hold_trial, plausible_incidents
 from pipelines.home import Home
 from pipelines.lake import Record, now, read_records, write_records
 from pipelines.monitoring import feedback
@@ -45,7 +45,7 @@ def challenge(site: Site, trigger: str, run_id: str) -> str:
     incidents = unsure if series.labels is None else unsure | series.labels
     # A sensor that has gone is dropped, and one that has come is taken up.
     live = series[trial].channels_with_readings
-    rows = leaving_out(series, incidents)[training].with_channels(live)
+    rows = series.leaving_out(incidents)[training].with_channels(live)
     if rows_with_readings(rows) < FEWEST_WARMUP_ROWS:
         return "no challenger, as too few rows are left once known incidents are taken out"
 

@@ -113,3 +113,15 @@ def test_a_damaged_model_is_refused(series, tmp_path, name):
     (tmp_path / name).write_bytes((tmp_path / name).read_bytes()[:200])
     with pytest.raises(InputError, match="no usable model"):
         Model.load(tmp_path)
+
+
+@pytest.mark.parametrize("method", ["knn", "pca"])
+def test_a_method_that_learns_from_the_whole_table_does_not_learn_its_faults(method):
+    rng = np.random.default_rng(0)
+    cycle = np.sin(np.arange(1200) * np.pi / 12)[:, None]
+    frame = pd.DataFrame([20, 5] + cycle * [4, 1] + rng.normal(0, 0.2, (1200, 2)), columns=["flow", "power"])
+    frame.loc[1000:1039, "flow"] += 30
+    found = detect(frame, method=method)
+    assert found.scores["alarm"][1000:1040].all()
+    assert found.scores["alarm"][:950].mean() < 0.05
+    assert any("not learnt from" in note for note in found.notes)
