@@ -61,7 +61,8 @@ def main() -> None:
 
 def _is_full_disk(error: BaseException | None) -> bool:
     """SQLite, DuckDB and Arrow each have their own error for it, and Dagster and MLflow wrap those."""
-    if error is None:
-        return False
-    signs = os.strerror(errno.ENOSPC), "disk is full"
-    return any(sign in str(error) for sign in signs) or _is_full_disk(error.__cause__ or error.__context__)
+    chain: list[BaseException] = []
+    while error is not None and error not in chain:  # Dagster raises an asset's error again, which closes a loop
+        chain.append(error)
+        error = error.__cause__ or error.__context__
+    return any(sign in str(link) for link in chain for sign in (os.strerror(errno.ENOSPC), "disk is full"))

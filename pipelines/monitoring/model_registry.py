@@ -1,8 +1,8 @@
 """Keeping MLflow's registry in step with the lake. The lake is the truth, so scoring goes on while MLflow is down."""
 
-from pipelines.home import Home
+from pipelines.home import DamagedFile, Home
 from pipelines.lake import Record
-from pipelines.monitoring.models import model_records, reigns, save_records, saved_model
+from pipelines.monitoring.models import folder_sha256, model_records, reigns, save_records, saved_model
 from pipelines.monitoring.site import Site, editing_site
 from pipelines.tracking import CHAMPION, Tracker
 
@@ -43,6 +43,9 @@ def register_models(home: Home, name: str, tracker: Tracker) -> None:
 
 def _log(site: Site, record: Record, tracker: Tracker) -> Record:
     """Each step first looks for what an interrupted attempt left, so that nothing is logged twice."""
+    folder = saved_model(site.home, record["model_id"])
+    if folder_sha256(folder) != record["sha256"]:
+        raise DamagedFile(folder)
     with tracker.talking() as client:
         experiment = tracker.experiment_id(EXPERIMENT)
         same_model = f"tags.model_id = '{record['model_id']}' AND tags.sha256 = '{record['sha256']}'"
@@ -57,7 +60,7 @@ def _log(site: Site, record: Record, tracker: Tracker) -> Record:
             parameters={name: record[name] for name in PARAMETERS},
             metrics={"train_rows": record["train_rows"]},
             tags={name: record[name] for name in TAGS},
-            saved_model=saved_model(site.home, record["model_id"]),
+            saved_model=folder,
         )
         if not client.search_registered_models(f"name = '{site.key}'"):
             client.create_registered_model(site.key, tags={"site": site.name})

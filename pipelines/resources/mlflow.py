@@ -7,6 +7,7 @@ import dagster as dg
 from anomaly_core.files import digest
 from anomaly_core.progress import tracked
 from pipelines.assets.metadata import check_result
+from pipelines.home import DamagedFile
 from pipelines.monitoring.catalog import load_catalog
 from pipelines.resources.home import HomeResource
 from pipelines.tracking import Tracker, TrackingError
@@ -26,10 +27,12 @@ class MlflowResource(dg.ConfigurableResource):
         from pipelines.monitoring import model_registry, summaries
 
         home = self.home.open()
-        tracker, problems = Tracker(home), []
+        tracker, problems, damaged = Tracker(home), [], []
         for site in tracked(load_catalog(home).sites, "Logging models"):
             try:
                 model_registry.register_models(home, site, tracker)
+            except DamagedFile as error:
+                damaged.append(str(error))
             except TrackingError as error:
                 problems.append(f"{error}. The models are kept in the lake, and the next run logs them.")
                 if len(problems) == MOST_FAILURES:
@@ -42,4 +45,4 @@ class MlflowResource(dg.ConfigurableResource):
         links["mlflow"] = tracker.registry_url()
         version = dg.DataVersion(digest([model["model_id"] for model in champions]))
         metadata = {name: dg.MetadataValue.url(link) for name, link in links.items()}
-        return metadata, version, check_result(IN_MLFLOW, problems, warn=True)
+        return metadata, version, check_result(IN_MLFLOW, problems + damaged, warn=True)

@@ -13,6 +13,7 @@ import psutil
 import pytest
 import requests
 
+from pipelines.cli.main import _is_full_disk
 from pipelines.home import open_home
 from pipelines.monitoring.site import all_sites
 from pipelines.tracking import MLFLOW_ENVIRONMENT, Tracker
@@ -141,6 +142,14 @@ def test_a_full_disk_gives_one_message_and_the_next_run_makes_it_good(small_disk
     assert_sound(home, undisturbed, plantwatch)
 
 
+def test_a_full_disk_is_told_from_other_errors_whose_causes_form_a_loop():
+    inner, outer = ValueError("something else"), RuntimeError("wrapped")
+    inner.__context__, outer.__cause__ = outer, inner
+    assert not _is_full_disk(outer)
+    inner.args = ("database or disk is full",)
+    assert _is_full_disk(outer)
+
+
 def test_a_moved_home_carries_on(tmp_path, undisturbed, plantwatch):
     plantwatch("run", "--home", fleet(tmp_path / "here", sites=SITES - 1).root)
     home = open_home(shutil.move(tmp_path / "here", tmp_path / "over there"))
@@ -159,6 +168,7 @@ def test_a_site_that_fails_holds_up_no_other(tmp_path, plantwatch):
     for number in range(SITES):
         drop(home, f"pump{number}.csv", pump(25, seed=number))
     assert "error: Site 'pump1' failed" in plantwatch("run", "--home", home.root, exit_code=1).stderr
+    assert query(home, "FROM models WHERE mlflow_run_id IS NULL").site.tolist() == ["pump1"]
     assert query(home, "SELECT count(*) AS n FROM scores GROUP BY site ORDER BY site").n.tolist() == [600, 576, 600]
 
 
