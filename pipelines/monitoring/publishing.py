@@ -29,7 +29,8 @@ from pipelines.report.outline import Outline
 from pipelines.warehouse import build_warehouse
 
 # Every write to the other tables is followed by one to a site's account.
-WATCHED = ("sites", "models", "retraining", "feedback", "cross_site")
+WATCHED = ("sites", "models", "retraining", "feedback", "cross_site", "drift_signals")
+LATEST = 5
 
 
 def report_file(home: Home) -> Path:
@@ -37,7 +38,7 @@ def report_file(home: Home) -> Path:
 
 
 def lake_state(home: Home) -> str:
-    files = sorted(path for folder in WATCHED for path in (home.lake / folder).glob("[!.]*"))
+    files = sorted(path for folder in WATCHED for path in (home.lake / folder).rglob("[!.]*.*"))
     return digest([sha256_of(path) for path in files], inbox.Seen.load(home).last_receipt, list(inbox.refusals(home)))
 
 
@@ -61,7 +62,7 @@ def publish(home: Home) -> str:
                 "The cross-site patterns may be out of date. `plantwatch run` catches up, or says why it cannot."
             )
         title = f"Incidents in {home.root.name}"
-        write_report(report_file(home), _outlines(home), title=title, notes=notes, shared=_shared(home))
+        write_report(report_file(home), _outlines(home), title=title, notes=notes, shared=_shared(home), latest=LATEST)
         write_text(_published_state(home), state)
         return state
 

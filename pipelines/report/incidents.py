@@ -72,20 +72,26 @@ def write_report(
     title: str,
     notes: Sequence[str] = (),
     shared: Iterable[Mapping[str, Any]] | None = None,
+    latest: int = 0,
 ) -> None:
     """Write one HTML file that needs nothing else, atomically.
 
     An outline's readings are loaded only if something of it is drawn, and one site's at a time.
-    `shared` are the rows of `cross_site_patterns`, where they were looked for.
+    `shared` are the rows of `cross_site_patterns`, where they were looked for. The `latest` few incidents are also
+    listed by time, so that a mild new one is not lost among severe old ones.
     """
     listed, kinds, loaders = Shortlist[Incident](LISTED_INCIDENTS), Counter[str](), {}
+    newest = Shortlist[Incident](latest)
     for number, given in enumerate(sites, start=1):
         outline = given if isinstance(given, Outline) else Outline.of(given)
         site = _site(outline, number)
         loaders[site] = outline.load
         if site.incidents:
             kinds.update(outline.events["kind"].tolist())
-            _list_incidents(listed, site, outline.events)
+            columns = {name: outline.events[name].to_numpy(object) for name in _INCIDENT_COLUMNS}
+            _shortlist(listed, site, columns, merits=outline.events["severity"].to_numpy(float))
+            if latest:
+                _shortlist(newest, site, columns, merits=pd.DatetimeIndex(outline.events["end"]).as_unit("us").asi8)
 
     incidents, ranked = listed.best_first(), sorted(loaders, key=lambda site: -site.concern)
     drawings: dict[Incident, Chart | None] = dict.fromkeys(incidents[:DRAWN_INCIDENTS])
@@ -100,6 +106,7 @@ def write_report(
         overviews={site: chart for site, chart in overviews.items() if chart},
         drawn=list(drawings.items()),
         listed=incidents[len(drawings) :],
+        latest=newest.best_first() if kinds.total() > latest else [],
         total=kinds.total(),
         kinds=kinds.most_common(),
         shared=None if shared is None else shared_faults(shared),
@@ -120,12 +127,11 @@ def _site(outline: Outline, number: int) -> Site:
     return Site(outline.name, number, *facts, incidents=count, worst=worst)
 
 
-def _list_incidents(listed: Shortlist[Incident], site: Site, events: pd.DataFrame) -> None:
-    columns = {name: events[name].to_numpy(float if name == "severity" else object) for name in _INCIDENT_COLUMNS}
-    for row in np.argsort(-columns["severity"], kind="stable"):
-        if not listed.would_keep(severity := columns["severity"][row]):
+def _shortlist(best: Shortlist[Incident], site: Site, columns: Mapping[str, np.ndarray], merits: np.ndarray) -> None:
+    for row in np.argsort(-merits, kind="stable"):
+        if not best.would_keep(merits[row]):
             break
-        listed.add(severity, Incident(site, **{name: column[row] for name, column in columns.items()}))
+        best.add(merits[row], Incident(site, **{name: column[row] for name, column in columns.items()}))
 
 
 def _draw(

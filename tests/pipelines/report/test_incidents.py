@@ -273,6 +273,14 @@ def test_only_the_sites_that_are_drawn_are_loaded_and_one_at_a_time(tmp_path, mo
     assert held == {"b": 0, "e": 0, "d": 0}
 
 
+def test_the_latest_incidents_are_listed_however_mild(tmp_path, browser):
+    sites = [site("old", spikes={50: 9.0, 100: 8.0, 300: 7.0}), site("new", spikes={200: 6.0, 390: 1.1})]
+    write_report(tmp_path / "report.html", sites, title="Plant", latest=2)
+    browser.goto((tmp_path / "report.html").as_uri())
+    assert texts(browser, ".latest bdi") == ["new", "old"]
+    assert [float(cell) for cell in texts(browser, ".latest td.number")] == [1.1, 7.0]
+
+
 def test_a_failure_leaves_the_earlier_report(tmp_path):
     def failing():
         yield site("later")
