@@ -11,8 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from anomaly_core.detectors.contract import Detector, State
+from anomaly_core.detectors.keywords import check_count
 from anomaly_core.detectors.scaling import Scaler
-from anomaly_core.errors import InputError
 from anomaly_core.series import Flags, Floats, Series
 
 DEFAULT_WINDOW = 6
@@ -70,8 +70,7 @@ class WindowDetector(Detector):
         max_windows: int | None = None,
     ) -> None:
         super().__init__(seed=seed, causal=causal)
-        if window < 1:
-            raise InputError(f"A window of {window} rows holds nothing. Give 1 or more.")
+        check_count("The method", "window", window)
         self.window = window
         self.scaling = scaling or self.default_scaling
         self.max_windows = max_windows or self.default_max_windows

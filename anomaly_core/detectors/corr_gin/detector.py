@@ -14,6 +14,7 @@ from anomaly_core.detectors.corr_gin.baselines import fit_baseline
 from anomaly_core.detectors.corr_gin.inputs import Inputs, inputs_of
 from anomaly_core.detectors.corr_gin.lessons import Lessons, Numbers, classes_of, make_lessons, rows_to_learn
 from anomaly_core.detectors.corr_gin.scoring import Weights, judge
+from anomaly_core.detectors.keywords import check_count
 from anomaly_core.detectors.scaling import Scaler
 from anomaly_core.detectors.tunable import Ablatable, Tunable
 from anomaly_core.errors import InputError
@@ -48,9 +49,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         for name in ("window", "step", "max_graphs", "width", "epochs", "batch_size"):
-            value, least = getattr(self, name), FEWEST_GRAPHS if name == "max_graphs" else 1
-            if not isinstance(value, int) or value < least:
-                raise InputError(f"corr_gin cannot use {name} = {value!r}. Give a whole number of at least {least}.")
+            check_count("corr_gin", name, getattr(self, name), least=FEWEST_GRAPHS if name == "max_graphs" else 1)
         if not (isinstance(self.tolerance, int | float) and 0 <= self.tolerance <= 2):
             raise InputError(
                 f"corr_gin cannot use tolerance = {self.tolerance!r}. It is a change in correlation: give 0 to 2."

@@ -5,8 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from numbers import Integral, Real
+from numbers import Real
 
+from anomaly_core.detectors.keywords import check_count
 from anomaly_core.errors import InputError
 
 CHOICES = {
@@ -62,8 +63,7 @@ class Settings:
         for name, choices in CHOICES.items():
             self._require(name, getattr(self, name) in choices, f"one of: {', '.join(choices)}")
         for name, least in LEAST.items():
-            value = getattr(self, name)
-            self._require(name, isinstance(value, Integral) and int(value) >= least, f"a whole number from {least} up")
+            check_count("sapdad", name, getattr(self, name), least)
         for name in SHARES + ("probability",) * (self.probability is not None):
             self._require(name, _is_between(getattr(self, name), 0, 1), "a number above 0 and below 1")
         self._require("pca", isinstance(self.pca, bool), "true or false")

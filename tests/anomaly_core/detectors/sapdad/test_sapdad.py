@@ -114,7 +114,7 @@ def test_a_tuned_detector_keeps_what_was_evolved(plant):
     ("keywords", "message"),
     [
         ({"network": "rnn"}, "network = 'rnn'. Give one of: lstm, gru, cnn, lstm-cnn"),
-        ({"horizon": 0}, "horizon = 0. Give a whole number from 1 up"),
+        ({"horizon": 0}, "horizon = 0. Give a whole number of at least 1"),
         ({"window": 2.5}, "window = 2.5"),
         ({"probability": 1}, "above 0 and below 1"),
         ({"alert_rise": "high"}, "alert_rise = 'high'"),
