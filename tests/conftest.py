@@ -15,6 +15,12 @@ def pytest_make_parametrize_id(val, argname):
     return argname if isinstance(val, bytes) else None
 
 
+def pytest_collection_modifyitems(items):
+    """The files that start servers take longest, so they go first."""
+    slow = {item.path for item in items if item.get_closest_marker("servers")}
+    items.sort(key=lambda item: item.path not in slow)
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("realdata") and not os.environ.get("PLANTWATCH_DATA"):
         pytest.skip("set PLANTWATCH_DATA to a folder of the public data sets")

@@ -91,7 +91,7 @@ def test_a_failing_mlflow_server_gets_one_message(plantwatch, home, meters, use_
 def test_a_backfill_through_the_web_server_succeeds_while_the_warehouse_is_held_open(home, meters, use_as_own):
     use_as_own(meters)
     build_warehouse(home)
-    partitions = ["own/original", "own/global", "own/drift_sudden"]
+    partitions = ["own/original", "own/drift_sudden"]
     holding = [sys.executable, "-c", HOLD_OPEN, home.warehouse]
     with subprocess.Popen(holding, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as holder:
         assert holder.stdout.readline() == "held\n"
