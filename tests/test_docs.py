@@ -1,13 +1,21 @@
 import os
 import re
+import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+import typer
 
+from anomaly_core.datasets.registry import DATASETS, OWN
+from anomaly_core.detectors.registry import METHODS
+from anomaly_core.evaluation.variants import VARIANTS
 from anomaly_core.simulation import simulate_plant
+from pipelines.cli.main import app
+from pipelines.home import create_home
 from pipelines.settings import Services, SiteSettings, load_settings
+from pipelines.warehouse import query
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -15,6 +23,16 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 def first_block(page, language):
     return re.search(f"```{language}\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)[1]
+
+
+def documented_commands():
+    """The arguments of each `plantwatch` call in the manual's shell blocks."""
+    blocks = (
+        block for page in PAGES for block in re.findall("```(?:sh|console)\n(.*?)```", page.read_text(), re.DOTALL)
+    )
+    for block in blocks:
+        for call in re.findall(r'(?<![\w-])plantwatch ((?:"[^"]*"|[^"\n#&|<)])+)', block.replace("\\\n", " ")):
+            yield shlex.split(call)
 
 
 @pytest.fixture
@@ -32,6 +50,32 @@ def test_the_operators_walk_ends_in_a_passed_audit(folder):
     assert done.stdout.endswith("checks passed.\n")
 
 
+def test_every_documented_command_is_understood_and_every_query_runs(tmp_path):
+    home, calls = create_home(tmp_path), list(documented_commands())
+    assert len(calls) > 30
+    for arguments in calls:
+        command = typer.main.get_command(app)
+        while hasattr(command, "commands"):
+            command = command.commands[arguments.pop(0)]
+        options = command.make_context(command.name, arguments).params
+        if command.name == "sql":
+            query(home, options["query"])
+        for option, known in ("method", METHODS), ("dataset", [*DATASETS, OWN]), ("variant", VARIANTS):
+            given = options.get(option) or []
+            assert {*([given] if isinstance(given, str) else given)} <= {*known}
+
+
+def test_the_readmes_command_for_your_own_file_writes_the_report(folder, plantwatch):
+    (folder / "readings.csv").rename(folder / "your-file.csv")
+    plantwatch(*next(call for call in documented_commands() if "your-file.csv" in call), cwd=folder)
+    assert (folder / "results/report.html").exists()
+
+
+def test_every_benchmark_script_is_named_with_the_figures():
+    page = (ROOT / "docs/figures.md").read_text()
+    assert [script.name for script in ROOT.glob("benchmarks/*.py") if script.name not in page] == []
+
+
 def test_the_python_example_runs(folder, monkeypatch):
     monkeypatch.chdir(folder)
     exec(first_block("docs/commands.md", "python"), names := {})
@@ -47,5 +91,9 @@ def test_the_settings_example_is_valid_and_every_setting_is_described(tmp_path):
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text())
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall("^#+ (.*)", linked.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
