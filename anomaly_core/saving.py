@@ -37,6 +37,7 @@ def save_state(folder: Path, state: State) -> None:
             # A bare ZipInfo carries a fixed date.
             with archive.open(zipfile.ZipInfo(f"{number}.npy"), "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, np.asarray(array, order="C"), allow_pickle=False)
+    arrays.clear()  # the JSON encoder is left in a reference cycle, and would hold them until the next collection
     write_text(folder / DESCRIPTION, description + "\n")
 
 
