@@ -35,7 +35,8 @@ for command in (
     retraining.retrain,
     retraining.rollback,
 ):
-    app.command()(command)
+    # Without a short help of its own, a command's line in the list is cut off.
+    app.command(short_help=(command.__doc__ or "").partition("\n\n")[0])(command)
 app.add_typer(datasets.datasets, name="datasets")
 app.add_typer(ledger.ledger, name="ledger")
 

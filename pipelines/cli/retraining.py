@@ -49,8 +49,8 @@ def rollback(site: Annotated[str, typer.Argument(metavar="SITE")], home: HomeOpt
 
 
 def mark(
-    event_id: Annotated[str, typer.Argument(metavar="EVENT_ID")],
-    verdict: Verdict,
+    event_id: Annotated[str, typer.Argument(metavar="EVENT_ID", help="From the report or the events table.")],
+    verdict: Annotated[Verdict, typer.Argument(metavar="VERDICT", help="confirmed or false-alarm.")],
     comment: Annotated[str, typer.Option(metavar="TEXT", help="What was found.")] = "",
     home: HomeOption = None,
 ) -> None:
