@@ -15,9 +15,9 @@ $(INSTALLED): pyproject.toml requirements.lock
 run: install
 	$(BIN)/plantwatch demo
 
-# Tests run side by side, so each keeps to one thread. Three keep two cores busy while one waits for a server.
+# Tests run side by side, so each keeps to one thread.
 test: install
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist loadfile --no-loadscope-reorder
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
 check: install
 	$(BIN)/ruff check
