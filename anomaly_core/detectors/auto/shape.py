@@ -124,7 +124,7 @@ def _lenses(setting: Setting) -> tuple[Lens, ...]:
 def _windows(values: Floats, starts: Integers, length: int) -> Floats:
     block = -(-length // POINTS)
     means = np.convolve(values, np.full(block, 1 / block), "valid")
-    return means[starts[:, None] + np.arange(0, length, block)]
+    return means[starts[:, None] + np.arange(0, length - block + 1, block)]
 
 
 def _unknown(grid: Grid, channel: int, length: int) -> Integers:

@@ -131,6 +131,17 @@ def test_awkward_readings_get_finite_scores(method, case, causal):
     assert_usable(fit(method, series[:200], causal=causal), series)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_any_period_length_step_and_number_of_channels_gets_finite_scores(method, seed):
+    rng = np.random.default_rng([seed, *method.encode()])
+    rows, channels, period = int(rng.integers(20, 500)), int(rng.integers(1, 6)), rng.uniform(2, 150)
+    step = rng.choice(["100ms", "s", "7min", "h", "D", "MS", ""])
+    times = pd.date_range("1990-01-01", periods=rows, freq=step) if step else pd.RangeIndex(rows)
+    values = np.sin(2 * np.pi * np.arange(rows) / period)[:, None] + rng.normal(0, 0.1, (rows, channels))
+    series = Series("plant", times, tuple("abcde"[:channels]), values)
+    assert_usable(fit(method, series[: rng.integers(FEWEST_TRAINING_ROWS, rows)], causal=bool(seed % 2)), series)
+
+
 @both_modes
 def test_short_and_empty_series_get_finite_scores(method, causal):
     assert_usable(fit(method, plant()[:FEWEST_TRAINING_ROWS], causal=causal), plant()[:40])

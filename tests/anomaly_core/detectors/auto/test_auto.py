@@ -156,6 +156,13 @@ def test_the_simulated_plants_faults_are_found(causal):
     assert false_alarms <= 2
 
 
+@pytest.mark.parametrize("period", [321, 324, 353, *np.random.default_rng(0).integers(6, 512, 8)])
+def test_a_cycle_of_any_length_is_scored(period):
+    wave = np.sin(2 * np.pi * np.arange(4000) / period) + 0.02 * noise(4000)
+    wave[3000] += 3
+    assert detect(pd.DataFrame({"wave": wave}), train_rows=2500).events["peak"][0] == 3000
+
+
 def test_a_model_for_an_hourly_meter_is_small(tmp_path):
     model = Model.fit(hourly(office(MONTH)), causal=True)
     model.save(tmp_path)
