@@ -102,7 +102,14 @@ def detect(
             if training.is_whole_table:
                 examples, suspect_rows = screened(examples, method, seed)
                 unlearnt += suspect_rows
-            model = Model.fit(examples, method=method, causal=causal, seed=seed, budget=budget)
+            model = Model.fit(
+                examples,
+                method=method,
+                causal=causal,
+                seed=seed,
+                budget=budget,
+                parameters=training.parameters_for(method),
+            )
         except InputError as refusal:
             refusals.append(str(refusal))
             continue

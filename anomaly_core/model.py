@@ -12,8 +12,9 @@ import numpy as np
 from anomaly_core.alarms.expectation import Expectation
 from anomaly_core.alarms.scored import Scored
 from anomaly_core.alarms.threshold import DEFAULT_BUDGET, Threshold, check_budget
-from anomaly_core.detectors.contract import Detector
-from anomaly_core.detectors.registry import detector_class
+from anomaly_core.detectors.contract import Assessment, Detector, State
+from anomaly_core.detectors.registry import detector_class, saved_class
+from anomaly_core.detectors.streams import Timeline, open_stream
 from anomaly_core.errors import InputError
 from anomaly_core.saving import load_state, save_state
 from anomaly_core.series import Series
@@ -34,7 +35,7 @@ class Model:
     channels: tuple[str, ...]
     detector: Detector
     threshold: Threshold
-    expectation: Expectation
+    expectation: Expectation | None
 
     @classmethod
     def fit(
@@ -65,12 +66,12 @@ class Model:
             threshold = Threshold.from_budget(detector.held_out_scores(train), budget)
         else:
             threshold = Threshold.at(float(level))
-        return cls(method, train.channels, detector, threshold, Expectation.fit(train))
+        return cls(method, train.channels, detector, threshold, None if kind.has_account else Expectation.fit(train))
 
     @property
     def context_rows(self) -> int:
         """How many earlier rows a causal model needs in order to say all that it says about a row."""
-        return max(self.detector.context_rows, self.expectation.context_rows)
+        return max(self.detector.context_rows, self.expectation.context_rows if self.expectation else 0)
 
     def score(self, series: Series) -> Scored:
         """Channels are matched by name: one that has vanished counts as missing, and a new one is ignored.
@@ -80,13 +81,32 @@ class Model:
         series = series.without_labels().with_channels(self.channels)
         if not len(series):
             return Scored(np.empty(0), np.empty(0, bool), series.values, series.values, series.values)
-        raw, blame, source, drift = self.detector.assess(series)
+        return self._scored(series, self.detector.assess(series))
+
+    def resume(self, series: Series, memory: State | None) -> tuple[Scored, State]:
+        """For a model whose context is `ALL_ROWS`: score rows after those that left `memory`, and give the next."""
+        series, timeline = series.without_labels().with_channels(self.channels), Timeline.of(series)
+        with open_stream(self.detector, self.channels, timeline) as stream:
+            if memory:
+                stream.restore(memory)
+            if not len(series):
+                return self.score(series), stream.state()
+            assessment = stream.update(timeline.times(series.timestamps), series.values)
+            return self._scored(series, assessment), stream.state()
+
+    def _scored(self, series: Series, assessment: Assessment) -> Scored:
+        raw, blame, source, drift, account = assessment
+        if account:
+            observed, expected, spread, condition = account
+        else:
+            assert self.expectation
+            observed, (expected, spread), condition = None, self.expectation.of(series), None
         score = self.threshold.rescale(raw)
-        expected, spread = self.expectation.of(series)
         if blame is None:
             blame = np.nan_to_num(np.minimum(np.abs(series.values - expected) / spread, FURTHEST)) ** 2
         blame = blame + 1e-6  # where no channel stands out, all share alike
-        return Scored(score, score > 1, expected, spread, blame / blame.sum(axis=1, keepdims=True), source, drift)
+        blame /= blame.sum(axis=1, keepdims=True)
+        return Scored(score, score > 1, expected, spread, blame, source, drift, condition, observed)
 
     def save(self, folder: str | PathLike[str]) -> None:
         state = {
@@ -94,16 +114,19 @@ class Model:
             "channels": self.channels,
             "parameters": self.detector.parameters(),
             "threshold": asdict(self.threshold),
-            "expectation": self.expectation.state(),
+            "expectation": self.expectation and self.expectation.state(),
             "detector": self.detector.state(),
             "losses": self.detector.losses,
         }
-        save_state(Path(folder), state)
+        save_state(Path(folder), state, self.detector.format)
 
     @classmethod
     def load(cls, folder: str | PathLike[str]) -> Model:
         state = load_state(Path(folder))
-        detector = detector_class(state["method"])(**state["parameters"]).restore(state["detector"])
+        detector = saved_class(state["method"], state["format"])(**state["parameters"]).restore(state["detector"])
         detector.losses = state["losses"]
-        threshold, expectation = Threshold(**state["threshold"]), Expectation.restore(state["expectation"])
+        threshold, expectation = (
+            Threshold(**state["threshold"]),
+            state["expectation"] and Expectation.restore(state["expectation"]),
+        )
         return cls(state["method"], tuple(state["channels"]), detector, threshold, expectation)

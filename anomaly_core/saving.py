@@ -13,13 +13,13 @@ from anomaly_core.detectors.contract import State
 from anomaly_core.errors import InputError
 from anomaly_core.files import replacing, write_text
 
-FORMAT = 1
+FORMATS = (1, 2)
 DESCRIPTION = "model.json"
 ARRAYS = "arrays.npz"
 ARRAY_KEY = "$array"  # in the JSON, {"$array": name} stands for that member of the archive
 
 
-def save_state(folder: Path, state: State) -> None:
+def save_state(folder: Path, state: State, format: int = FORMATS[0]) -> None:
     """The same state always gives the same bytes."""
     arrays: list[np.ndarray] = []
 
@@ -31,7 +31,7 @@ def save_state(folder: Path, state: State) -> None:
         arrays.append(value)
         return {ARRAY_KEY: str(len(arrays) - 1)}
 
-    description = json.dumps({"format": FORMAT} | state, default=set_aside, indent=1)
+    description = json.dumps({"format": format} | state, default=set_aside, indent=1)
     with replacing(folder / ARRAYS) as partial, zipfile.ZipFile(partial, "w") as archive:
         for number, array in enumerate(arrays):
             # A bare ZipInfo carries a fixed date.
@@ -50,7 +50,7 @@ def load_state(folder: Path) -> State:
     try:
         description = (folder / DESCRIPTION).read_text(encoding="utf-8")
         found = json.loads(description)["format"]
-        if found == FORMAT:
+        if found in FORMATS:
             with (folder / ARRAYS).open("rb") as file, np.load(file, allow_pickle=False) as arrays:
                 return json.loads(
                     description, object_hook=lambda item: arrays[item[ARRAY_KEY]] if ARRAY_KEY in item else item
@@ -58,6 +58,6 @@ def load_state(folder: Path) -> State:
     except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
         raise InputError(f"{folder} holds no usable model ({error}). Restore it, or fit the model again.") from error
     raise InputError(
-        f"The model in {folder} has format {found}, and this version of Plantwatch reads format {FORMAT}. "
+        f"The model in {folder} has format {found}, and this version of Plantwatch reads up to format {FORMATS[-1]}. "
         "Upgrade Plantwatch, or fit the model again."
     )

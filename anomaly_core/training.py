@@ -43,6 +43,9 @@ class Training:
     def is_whole_table(self) -> bool:
         return self.rows is None and self.until is None and self.other is None and not self.causal
 
+    def parameters_for(self, method: str) -> dict[str, bool]:
+        return {"wary": True} if method == SCREENER and self.is_whole_table else {}
+
     def describe(self) -> str:
         if self.rows is not None:
             source = f"each site's first {self.rows:,} rows"
@@ -103,7 +106,7 @@ def screened(series: Series, method: str, seed: int) -> tuple[Series, int]:
     has_teaching_labels = detector_class(method).supervised and series.labels is not None and series.labels.any()
     if method == SCREENER or has_teaching_labels:
         return series, 0
-    suspect = Model.fit(series, method=SCREENER, seed=seed).score(series).alarm
+    suspect = Model.fit(series, method=SCREENER, seed=seed, parameters={"wary": True}).score(series).alarm
     rest = series.leaving_out(suspect)
     return (rest, int(suspect.sum())) if rows_with_readings(rest) >= FEWEST_TRAINING_ROWS else (series, 0)
 

@@ -34,6 +34,7 @@ def sources(data: Path) -> Iterator[tuple[str, Series, int]]:
 
 def verdict(series: Series, events: pd.DataFrame, fault: Fault) -> dict[str, float]:
     times = series.timestamps[fault.rows]
+    events = events[events["kind"] != "missing data"]  # the real data has outages of its own
     overlapping = events[(events["start"] <= times[-1]) & (events["end"] >= times[0])]
     if overlapping.empty:
         return {"found": 0}

@@ -18,6 +18,12 @@ Loaded = dict[str, Files]  # by table
 
 OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
 BY_SITE_AND_MONTH = ("readings", "scores")
+# What is implied in files from before a column was added. The lake keeps an amount that is unknown as NaN.
+_FILLINGS = {
+    "events": "SET raised = coalesce(raised, start), status = coalesce(status, 'ended'), "
+    "excess = nullif(excess, 'NaN'), group_id = coalesce(group_id, event_id)",
+    "event_history": "SET raised = start, status = 'ended' WHERE raised IS NULL",
+}
 _FILES_AT_ONCE = 500  # `union_by_name` keeps the metadata of all its files in memory
 _BUILD_MEMORY = "256MB"  # tables stream from the lake to disk, so more would only be cache
 
@@ -45,6 +51,8 @@ def load_lake(home: Home, target: Path, held: Loaded | None = None) -> Loaded:
             for table, files in loaded.items():
                 missing = _drop_outdated(database, table, held[table], files) if held else list(files)
                 _insert(database, table, [home.lake / table / name for name in missing])
+                if missing and table in _FILLINGS:
+                    database.execute(f'UPDATE "{table}" {_FILLINGS[table]}')
             database.execute("COMMIT; CHECKPOINT")
     finally:
         Path(f"{target}.wal").unlink(missing_ok=True)

@@ -33,6 +33,13 @@ def _manifest(home: Home) -> Path:
     return home.lake / "warehouse.json"
 
 
+def _has_other_tables(home: Home) -> bool:
+    """Whether another release built the warehouse."""
+    with suppress(FileNotFoundError, ValueError, KeyError, TypeError):
+        return bool(json.loads(_manifest(home).read_bytes())["sql"] != sql_version())
+    return False
+
+
 def _updated_copy(home: Home, target: Path) -> Loaded | None:
     """None, and no copy, unless the warehouse is as we left it."""
     with suppress(FileNotFoundError, ValueError, KeyError, TypeError, duckdb.Error):
@@ -48,7 +55,7 @@ def _updated_copy(home: Home, target: Path) -> Loaded | None:
 @contextmanager
 def reading_warehouse(home: Home) -> Iterator[duckdb.DuckDBPyConnection]:
     """A connection that can change neither the warehouse nor any other file."""
-    if not home.warehouse.exists():
+    if not home.warehouse.exists() or _has_other_tables(home):
         build_warehouse(home)
     config = OFFLINE | {"enable_external_access": False}
     with tempfile.TemporaryDirectory() as scratch:

@@ -36,17 +36,24 @@ class Diagnosis:
     rows: slice
     peak: int
     partner: int | None = None
+    has_no_rows: bool = False  # the data is missing between its first row and its last
 
 
-def diagnose(values: Floats, channel: int, expected: Floats, spread: Floats, event: slice) -> Diagnosis:
-    """`values` has all channels, and `expected` and `spread` only `channel`, over the event and its surroundings."""
+def diagnose(
+    values: Floats, channel: int, expected: Floats, spread: Floats, event: slice, *, is_exact: bool = False
+) -> Diagnosis:
+    """`values` has all channels, and `expected` and `spread` only `channel`, over the event and its surroundings.
+
+    Unless `event` is exact, it is where the alarms were, and the fault's own rows are looked for in and around it.
+    """
     observed = values[:, channel]
     errors = np.nan_to_num(np.clip((observed - expected) / spread, -1e12, 1e12))
     missing = np.isnan(observed)
-    if missing[event].mean() >= 0.5:
+    if not is_exact and missing[event].mean() >= 0.5:
         return Diagnosis("missing data", _longest_run(missing, event), event.start + int(missing[event].argmax()))
 
     def at(kind: str, rows: slice, partner: int | None = None) -> Diagnosis:
+        rows = event if is_exact else rows
         first, last = max(rows.start, event.start), min(rows.stop, event.stop)
         within = slice(first, last) if first < last else event
         return Diagnosis(kind, rows, within.start + int(np.abs(errors[within]).argmax()), partner)
@@ -55,13 +62,14 @@ def diagnose(values: Floats, channel: int, expected: Floats, spread: Floats, eve
         spike = at("spike", rows)
         return spike if errors[spike.peak] > 0 else replace(spike, kind="dip")
 
-    if frozen := _frozen_rows(observed, errors, event):
+    frozen = _frozen_rows(observed, errors, event)
+    if frozen and not (is_exact and np.ptp(observed[event][~missing[event]])):
         return at("stuck", frozen)
-    if spike := _spike_rows(errors, event):
+    if not is_exact and (spike := _spike_rows(errors, event)):
         return pointed(spike)
     if lasting := _lasting_departure(errors, event):
         return at(*lasting)
-    core = _core_rows(errors, event)
+    core = event if is_exact else _core_rows(errors, event)
     error = errors[core]
     size = np.sqrt(np.mean(error**2))
     if size < CLEAR_ERROR / 2:

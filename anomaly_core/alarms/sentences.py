@@ -3,22 +3,49 @@
 from __future__ import annotations
 
 import numpy as np
-import pandas as pd
 
 from anomaly_core.alarms.diagnosis import Diagnosis
+from anomaly_core.alarms.sizes import Excess, seconds_spanned
 from anomaly_core.series import Floats, Series
 
+ENDED, ONGOING, NEW_NORMAL = "ended", "ongoing", "new normal"  # an event's status
 DIGITS = (3, 9)  # the fewest and the most significant digits shown
 SECONDS = {"day": 86_400, "hour": 3600, "minute": 60, "second": 1}
 
 
-def explain(series: Series, channel: int, expected: Floats, diagnosis: Diagnosis) -> str:
+def explain(
+    series: Series,
+    channel: int,
+    expected: Floats,
+    diagnosis: Diagnosis,
+    status: str,
+    excess: Excess | None,
+    *,
+    is_rise: bool,
+) -> str:
     """`series` and `expected` cover the rows that the diagnosis was made on."""
-    name, rows, peak = series.channels[channel], diagnosis.rows, diagnosis.peak
-    observed, lasted = series.values[:, channel], f"{_duration(series, rows)} from {_moment(series, rows.start)}"
+    name = f"The rise of {series.channels[channel]}" if is_rise else series.channels[channel]
+    sentences = [_what_happened(series, channel, name, expected, diagnosis)]
+    if excess:
+        amount, side = _number(abs(excess.amount), DIGITS[0]), "more" if excess.amount > 0 else "less"
+        unit = " (its unit times hours)" if excess.is_power else ""
+        sentences.append(f"In all that is {amount}{unit} {side} than expected.")
+    if status == ONGOING:
+        sentences.append("It is still going on.")
+    elif status == NEW_NORMAL:
+        sentences.append(f"It was taken as the new normal at {_moment(series, diagnosis.rows.stop - 1)}.")
+    return " ".join(sentences)
+
+
+def _what_happened(series: Series, channel: int, name: str, expected: Floats, diagnosis: Diagnosis) -> str:
+    rows, peak, observed = diagnosis.rows, diagnosis.peak, series.values[:, channel]
+    began = _moment(series, rows.start)
+    if diagnosis.has_no_rows:
+        gap = _duration(series, rows, with_last_step=False)
+        return f"No rows came in the {gap} between {began} and {_moment(series, rows.stop - 1)}."
+    lasted = f"{_duration(series, rows)} from {began}"
     if diagnosis.kind == "missing data":
-        # The gap may outlast the rows that were looked at.
-        return f"{name} sent no readings for {'at least ' if rows.stop == len(series) else ''}{lasted}."
+        return f"{name} sent no readings for {lasted}."
     errors = observed[rows] - expected[rows]
     if np.isnan(errors).all():
         return f"{name} behaved unusually for {lasted}."
@@ -28,7 +55,8 @@ def explain(series: Series, channel: int, expected: Floats, diagnosis: Diagnosis
     match diagnosis.kind:
         case "spike" | "dip":
             verb = "spiked" if diagnosis.kind == "spike" else "dipped"
-            return f"{name} {verb} to {seen} at {_moment(series, peak)}, where {usual} was expected."
+            when = f"at {began}" if rows.stop - rows.start == 1 else f"in the {lasted}"
+            return f"{name} {verb} to {seen} {when}, where {usual} was expected."
         case "stuck":
             low, high = _pair(np.nanmin(expected[rows]), np.nanmax(expected[rows]))
             span = low if low == high else f"{low} to {high}"
@@ -62,16 +90,18 @@ def _number(value: float, digits: int) -> str:
 
 
 def _moment(series: Series, row: int) -> str:
-    """Alarms can begin before or after the fault itself does, so the sentence has its own time."""
     time = series.timestamps[row]
     return f"{time:%Y-%m-%d %H:%M:%S}".removesuffix(":00") if series.has_clock else f"row {time}"
 
 
-def _duration(series: Series, rows: slice) -> str:
+def _duration(series: Series, rows: slice, *, with_last_step: bool = True) -> str:
     if not series.has_clock or len(series) < 2:
-        return _count(rows.stop - rows.start, "row")
-    times = series.timestamps.to_numpy("datetime64[us]")
-    seconds = pd.Timedelta(times[rows.stop - 1] - times[rows.start] + np.median(np.diff(times))).total_seconds()
+        return (
+            _count(int(series.timestamps[rows.stop - 1] - series.timestamps[rows.start]) + with_last_step, "row")
+            if not series.has_clock
+            else "1 row"
+        )
+    seconds = seconds_spanned(series, rows, with_last_step=with_last_step)
     for unit, length in SECONDS.items():
         if seconds >= (3 if unit == "day" else 2) * length or (seconds == length and rows.stop - rows.start == 1):
             return _count(round(seconds / length), unit)

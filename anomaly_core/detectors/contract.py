@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from enum import IntEnum
+from enum import IntEnum, IntFlag
 from typing import Any, ClassVar, NamedTuple, Self
 
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from anomaly_core.series import Floats, Series
 State = dict[str, Any]  # JSON values and NumPy arrays, nested in dicts and lists; never a pickle
 
 HELD_OUT_SHARE = 0.3
+ALL_ROWS = 2**31 - 1  # the `context_rows` of a method that carries a memory: all rows since its training began
 
 
 class Drift(IntEnum):
@@ -24,6 +25,28 @@ class Drift(IntEnum):
     DRIFT = 2
 
 
+class Condition(IntFlag):
+    """What is amiss with a channel at a row. The values are stored, so they never change."""
+
+    DEPARTED = 1  # from its own normal; it stays set through the quiet rows of a fault that may not be over
+    DISAGREES = 2  # with what the other channels say; likewise
+    ALARMED = 4  # one of those two shows at this very row
+    ACCEPTED = 8  # the change is normal from here on
+    STUCK = 16
+    MISSING = 32
+    ABSENT = 64  # no row came for long before this one
+    FELL = 128  # a register read less than before
+
+
+class Account(NamedTuple):
+    """From a method with a model of normal: what lay behind its scores, by row and channel."""
+
+    observed: Floats  # the readings, or a register's rise per step
+    expected: Floats
+    spread: Floats
+    condition: NDArray
+
+
 class Assessment(NamedTuple):
     """Scores, and whatever else a method knows about them."""
 
@@ -31,6 +54,7 @@ class Assessment(NamedTuple):
     blame: Floats | None = None  # a row per row and a column per channel; each channel's part, on any scale
     source: NDArray | None = None  # from a method that chooses among detectors: the one chosen at each row
     drift: NDArray | None = None  # from a method that watches for drift: a `Drift` for each row, as int8
+    account: Account | None = None
 
 
 class Detector(ABC):
@@ -43,6 +67,8 @@ class Detector(ABC):
 
     supervised: ClassVar[bool] = False  # only a supervised method is ever shown training labels
     takes_budget: ClassVar[bool] = False  # whether it is given the false-alarm budget, as the keyword `budget`
+    format: ClassVar[int] = 1  # of the saved model: it rises when a method's state comes to mean something else
+    has_account: ClassVar[bool] = False  # whether its assessments say what was expected, and what is amiss
     # It learns while it scores, so a score depends on all earlier rows unless it is given `adapt=False`.
     adaptive: ClassVar[bool] = False
     losses: Mapping[str, list[float]] = {}  # set by the `fit` of a network: each curve, with a value per epoch

@@ -28,6 +28,8 @@ METHODS = {
     "random": "anomaly_core.detectors.floors:Random",
     "always": "anomaly_core.detectors.floors:Always",
 }
+# What scores the models that were saved in an earlier format.
+RETIRED = {("auto", 1): "anomaly_core.detectors.retired.first_auto:FirstAuto"}
 POOL = ("knn", "copod", "ecod", "ocsvm", "iforest", "usad")
 FLOORS = ("pca", "random", "always")
 
@@ -40,3 +42,8 @@ def check_method(method: str) -> None:
 def detector_class(method: str) -> type[Detector]:
     check_method(method)
     return pkgutil.resolve_name(METHODS[method])
+
+
+def saved_class(method: str, saved_format: int) -> type[Detector]:
+    retired = RETIRED.get((method, saved_format))
+    return pkgutil.resolve_name(retired) if retired else detector_class(method)

@@ -14,7 +14,7 @@ from anomaly_core.detectors.contract import Drift, State
 from anomaly_core.detectors.streams import Timeline, Times, open_stream
 from anomaly_core.live.answers import Fault
 from anomaly_core.model import Model
-from anomaly_core.reading.counters import is_reset
+from anomaly_core.reading.counters import carries_on, is_reset
 from anomaly_core.series import Flags, Floats, Series
 
 LEAP_STEPS = 20  # a row that is more than so many usual steps after the last may have the wrong time
@@ -70,6 +70,7 @@ class _Scorer:
         self._columns = np.array([shape.channels.index(name) for name in model.channels])
         self._counters = [(shape.channels.index(name), usual or step) for name, usual in shape.counters.items()]
         self._counted_at, self._counts = np.zeros(len(self._counters), np.int64), np.full(len(self._counters), np.nan)
+        self._before_fall = np.full(len(self._counters), np.nan)
         self._is_drifting = False
         self.stream = open_stream(model.detector, model.channels, shape.timeline)
 
@@ -93,18 +94,25 @@ class _Scorer:
             with np.errstate(all="ignore"):
                 elapsed = np.diff(counted_at)
                 rises = np.diff(counts) * np.where(elapsed > 1.5 * usual, usual / elapsed, 1)
-            readings[rows, column] = np.where(is_reset(counts) | np.isinf(rises), np.nan, rises)
+            falls = is_reset(counts)
+            for step in np.flatnonzero(np.diff(counts)) if falls.any() or self._before_fall[counter] > 0 else ():
+                if carries_on(counts[step + 1], self._before_fall[counter]):
+                    rises[step] = np.nan  # it had only dropped out, and its return is no rise
+                self._before_fall[counter] = counts[step] if falls[step] else np.nan
+            readings[rows, column] = np.where(falls | np.isinf(rises), np.nan, rises)
             self._counted_at[counter], self._counts[counter] = counted_at[-1], counts[-1]
         return readings
 
     def state(self) -> State:
         counters = {"counted_at": self._counted_at.copy(), "counts": self._counts.copy()}
+        counters["before_fall"] = self._before_fall.copy()
         return {"stream": self.stream.state(), "is_drifting": self._is_drifting} | counters
 
     def restore(self, state: State) -> Self:
         self.stream.restore(state["stream"])
         self._is_drifting = state["is_drifting"]
         self._counted_at, self._counts = state["counted_at"].copy(), state["counts"].copy()
+        self._before_fall = state.get("before_fall", self._before_fall).copy()
         return self
 
     def close(self) -> None:

@@ -28,9 +28,10 @@ from anomaly_core.reading.table import Table, build_table
 from anomaly_core.reading.typed import read_frame
 from anomaly_core.series import Series
 
-__all__ = ["ReadOptions", "Reading", "Table", "read", "read_table"]
+__all__ = ["REVISION", "ReadOptions", "Reading", "Table", "read", "read_table"]
 
 Source: TypeAlias = str | PathLike[str] | pd.DataFrame
+REVISION = 2  # rises whenever the same bytes come to give other readings
 _GUESS_ALL = ReadOptions()
 
 
@@ -42,14 +43,17 @@ class Reading:
     site_column: str | None = None  # None if the one site is named after the file
 
 
-def read(source: Source, options: ReadOptions = _GUESS_ALL, *, name: str | None = None) -> Reading:
+def read(
+    source: Source, options: ReadOptions = _GUESS_ALL, *, name: str | None = None, revision: int = REVISION
+) -> Reading:
     """Read a file or DataFrame as one series per site, or raise `InputError` with the option that would settle it.
 
     `name` stands in for the file's name: in messages, and as the site of a table that names none.
+    An earlier `revision` reads the file as the release of that time did, so that an audit gets the same rows.
     """
     table = read_table(source, options, name=name)
     account = Account(table.name, table.notes, table.warnings)
-    series = read_counters(to_series(table, account), options.counters, account)
+    series = read_counters(to_series(table, account), options.counters, account, sees_dropouts=revision >= 2)
     return Reading(series, account.notes, account.warnings, table.site_column)
 
 

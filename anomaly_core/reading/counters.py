@@ -18,10 +18,13 @@ from anomaly_core.series import Flags, Floats, Series
 
 _FEWEST_RISES = 20
 _ROWS_JUDGED = 5_000
+_DROPOUT_GAIN = 0.1  # of its reading: the most that a counter gains while it has dropped out
 _MOST_RESETS = 0.1  # of the steps; a counter that starts again each day is still one
 
 
-def read_counters(sites: list[Series], told: tuple[str, ...], account: Account) -> list[Series]:
+def read_counters(
+    sites: list[Series], told: tuple[str, ...], account: Account, *, sees_dropouts: bool = True
+) -> list[Series]:
     keywords = {name.lower() for name in told} & {AUTO, NONE}
     if NONE in keywords:
         return sites
@@ -43,7 +46,7 @@ def read_counters(sites: list[Series], told: tuple[str, ...], account: Account) 
         )
     if not counters:
         return sites
-    converted = [as_rises(series, counters) for series in sites]
+    converted = [as_rises(series, counters, sees_dropouts=sees_dropouts) for series in sites]
     resets = sum(count for _, count in converted)
     account.warn(
         f"Read as the rise per step of a cumulative counter: {listed(counters)} (--counters). The first reading has "
@@ -55,6 +58,22 @@ def read_counters(sites: list[Series], told: tuple[str, ...], account: Account) 
 def is_reset(readings: Floats) -> Flags:
     """For each step, whether the counter started again. A small fall is no reset but a fault, and is kept."""
     return (readings[1:] < readings[:-1]) & (readings[1:] <= readings[:-1] / 2)
+
+
+def carries_on(reading: float, before_fall: float) -> bool:
+    """Whether a counter that fell is back where it was, which one that started again could not be so soon."""
+    return before_fall <= reading < before_fall * (1 + _DROPOUT_GAIN)
+
+
+def dropouts(readings: Floats) -> Flags:
+    """The readings between a fall and the counter's return. One that mostly starts again after a fall has none."""
+    dropped, falls, returns = np.zeros(len(readings), bool), np.flatnonzero(is_reset(readings)) + 1, 0
+    changes = np.flatnonzero(np.diff(readings)) + 1
+    for fall, following in zip(falls, changes.searchsorted(falls, "right"), strict=True):
+        if following < len(changes) and carries_on(readings[changes[following]], readings[fall - 1]):
+            dropped[fall : changes[following]] = True
+            returns += 1
+    return dropped & (2 * returns >= len(falls))
 
 
 def _rises_of_monotonic_channels(sites: list[Series]) -> dict[str, int]:
@@ -73,10 +92,11 @@ def _rises_of_monotonic_channels(sites: list[Series]) -> dict[str, int]:
     }
 
 
-def as_rises(series: Series, counters: list[str]) -> tuple[Series, int]:
+def as_rises(series: Series, counters: list[str], *, sees_dropouts: bool = True) -> tuple[Series, int]:
     """The series with these channels differenced, and the number of resets.
 
-    What builds up over a gap is scaled down to one step, or every gap would end in a spike.
+    What builds up over a gap is scaled down to one step, or every gap would end in a spike. A dropout is such
+    a gap, but with a rise of 0, so that it can be reported.
     """
     ticks = (series.timestamps.asi8 - series.timestamps.asi8[0] if series.has_clock else np.arange(len(series))).astype(
         float
@@ -84,6 +104,8 @@ def as_rises(series: Series, counters: list[str]) -> tuple[Series, int]:
     values, resets = series.values.copy(), 0
     for position in (at for at, name in enumerate(series.channels) if name in counters):
         rows = np.flatnonzero(~np.isnan(values[:, position]))
+        is_dropped = dropouts(values[rows, position]) & sees_dropouts
+        rows, dropped = rows[~is_dropped], rows[is_dropped]
         readings, elapsed = values[rows, position], np.diff(ticks[rows])
         usual = (
             pd.Series(elapsed).rolling(9, center=True, min_periods=1).quantile(0.5, interpolation="lower").to_numpy()
@@ -91,6 +113,7 @@ def as_rises(series: Series, counters: list[str]) -> tuple[Series, int]:
         rises = np.diff(readings) * np.where(elapsed > 1.5 * usual, usual / elapsed, 1)
         restarts = is_reset(readings)
         values[:, position] = np.nan
+        values[dropped, position] = 0
         values[rows[1:], position] = np.where(restarts, np.nan, rises)
         resets += int(restarts.sum())
     return replace(series, values=values), resets

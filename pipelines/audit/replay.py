@@ -11,10 +11,10 @@ from anomaly_core.series import Floats, Series
 from pipelines.audit.checks import expect
 from pipelines.home import Home
 from pipelines.lake import Record, read_records
-from pipelines.monitoring.clock import Times
+from pipelines.monitoring.clock import Times, date_of
 from pipelines.monitoring.intake import read_source
 from pipelines.monitoring.merging import Grid, merge_sources
-from pipelines.monitoring.models import saved_model
+from pipelines.monitoring.models import carries_memory, model_records, saved_model
 from pipelines.monitoring.receipts import receipt_file
 from pipelines.monitoring.site import Site, Source
 
@@ -45,6 +45,8 @@ class Replay:
     def scores(self, site: Site, model_id: str, readings: Grid, times: Times) -> Floats:
         """The model's scores at these times, with the site's clock as it was for the files that gave the readings."""
         given = [source.timezone for source in site.sources if source.receipt in readings.receipts]
+        if carries_memory(record := model_records(site)[model_id]):
+            readings = readings[readings.times >= np.datetime64(date_of(record["train_start"]))]
         series = readings.series(site.name, site.timezone if site.timezone in given else given[0])
         rows = np.searchsorted(readings.times, times, "right") - 1
         return Model.load(saved_model(self.home, model_id)).score(series).score[rows]

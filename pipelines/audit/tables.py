@@ -8,11 +8,10 @@ from pipelines.audit.checks import expect
 from pipelines.audit.replay import Replay
 from pipelines.code_version import code_version
 from pipelines.home import Home
-from pipelines.lake import read_records
 from pipelines.monitoring.clock import between, date_of
-from pipelines.monitoring.events import events_from, finding, ids_digest, stale_events
+from pipelines.monitoring.events import events_from, finding, ids_digest, stale_events, stored_events
 from pipelines.monitoring.merging import receipts_for
-from pipelines.monitoring.models import model_for, model_records, reigns
+from pipelines.monitoring.models import first_day_needed, model_for, model_records, reigns
 from pipelines.monitoring.publishing import is_published
 from pipelines.monitoring.readings import stale_readings, stored_readings
 from pipelines.monitoring.scores import stale_scores, stored_scores
@@ -39,10 +38,10 @@ def verify_readings(site: Site, days: Sequence[str], replay: Replay) -> str:
 
 
 def verify_scores(site: Site, days: Sequence[str], replay: Replay) -> str:
-    line, rows = reigns(site), 0
-    context = max((record["context_rows"] for record in model_records(site).values()), default=0)
+    line, records, rows = reigns(site), model_records(site), 0
     for run in unbroken_runs(set(days) - set(stale_scores(site)), site.days):
-        first, last = site.reach_back(run[0], context), run[-1]
+        reigning = records.keys() & {model_for(line, date) for date in run}
+        first, last = min([run[0], *(first_day_needed(site, records[one], run[0]) for one in reigning)]), run[-1]
         readings, stored = (
             replay.readings(site, receipts_for(site, first, last), first, last),
             stored_scores(site, run[0], last),
@@ -63,11 +62,11 @@ def verify_events(site: Site, first: str, last: str) -> str:
     """The events that start on these days."""
     if any(site.days[date].scores is not None for date in (*stale_scores(site), *stale_events(site))):
         return WAITING
-    everything = read_records(site.file_in("events"))
+    everything = stored_events(site)
     expect(site.events_digest in (None, ids_digest(everything)), "events were added or removed")
     stored, again, history = (
         [event for event in events if first <= date_of(event["start"]) <= last]
-        for events in (everything, events_from(site, first), read_records(site.file_in("event_history")))
+        for events in (everything, events_from(site, first)[1], stored_events(site, "event_history"))
     )
     versions, findings = set(map(repr, history)), set(map(finding, again))  # repr, as NaN equals nothing
     ours = [event for event in stored if event["code_version"] == code_version()]

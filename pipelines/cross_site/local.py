@@ -66,7 +66,7 @@ def _outlined(site: Site, events: dict[str, Record]) -> Iterator[Record]:
     first, last = (pick(date_of(e[edge]) for e in events.values()) for pick, edge in ((min, "start"), (max, "end")))
     readings = stored_readings(site, first, last).series(site.name, site.timezone)
     series, scored = as_scored(site, readings, stored_scores(site, first, last))
-    times, residuals = stored_times(series.timestamps), series.values - scored.expected
+    times, residuals = stored_times(series.timestamps), scored.as_judged(series).values - scored.expected
     moments = times.astype(object)
     for stamp, event in events.items():
         rows = slice(moments.searchsorted(event["start"]), moments.searchsorted(event["end"], "right"))

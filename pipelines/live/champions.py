@@ -28,7 +28,7 @@ from pipelines.monitoring.clock import site_times
 from pipelines.monitoring.inbox import Seen
 from pipelines.monitoring.intake import archived
 from pipelines.monitoring.merging import merge
-from pipelines.monitoring.models import model_records, reigns, saved_model
+from pipelines.monitoring.models import carries_memory, first_day_needed, model_records, reigns, saved_model
 from pipelines.monitoring.receipts import receipt_file
 from pipelines.monitoring.site import Site, load_site
 from pipelines.settings import LIVE_SUFFIX
@@ -113,7 +113,11 @@ class Champions(Origins):
         model, site = Model.load(saved_model(self._home, model_id)), load_site(self._home, name)
         moment = np.datetime64(first, "us")
         day = str(moment.astype("datetime64[D]"))
-        grid = merge(site, site.reach_back(day, max(model.detector.context_rows, FEWEST_EARLIER_ROWS)), day)
+        record = model_records(site)[model_id]
+        begin = first_day_needed(site, record, day)
+        grid = merge(
+            site, begin if carries_memory(record) else min(begin, site.reach_back(day, FEWEST_EARLIER_ROWS)), day
+        )
         return Feed.after(grid[grid.times < moment].series(name, site.timezone), model, shape, as_context=True)
 
 

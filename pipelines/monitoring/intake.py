@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 from anomaly_core.errors import InputError
 from anomaly_core.files import remove, replacing, sha256_of
 from anomaly_core.progress import tracked
-from anomaly_core.reading import Reading, ReadOptions, read
+from anomaly_core.reading import REVISION, Reading, ReadOptions, read
 from anomaly_core.series import Series
 from pipelines.home import Home
 from pipelines.lake import Record, write_table
@@ -44,7 +44,8 @@ def take_in(home: Home) -> list[Record]:
 def read_source(home: Home, receipt: Record) -> Reading:
     """An archived file as monitoring understands it. An audit reads it again in the same way."""
     file, options = receipt["file"], {"site": receipt.get("site_column")} | json.loads(receipt["options"])
-    reading = read(archived(home, receipt["sha256"]), ReadOptions(**options), name=PurePosixPath(file).name)
+    path, revision = archived(home, receipt["sha256"]), receipt.get("reader_revision") or 1
+    reading = read(path, ReadOptions(**options), name=PurePosixPath(file).name, revision=revision)
     if not all(series.has_clock for series in reading.series):
         raise InputError(
             f"{file} has no time column, and monitoring works by day. Name one with `time` under [files] in "
@@ -105,6 +106,7 @@ def _archive(home: Home, arrival: inbox.Arrival) -> str | None:
 
 
 def _read(home: Home, seen: inbox.Seen, receipt: Record) -> list[Record]:
+    receipt = receipt | {"reader_revision": REVISION}
     try:
         rows = [receipt | about for about in _parse(home, seen, receipt)]
     except OSError:

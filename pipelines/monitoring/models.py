@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
+from anomaly_core.detectors.contract import ALL_ROWS
 from anomaly_core.detectors.registry import detector_class
 from anomaly_core.files import digest, remove, replacing, sha256_of
 from anomaly_core.model import Model
@@ -69,6 +70,17 @@ def model_for(line: list[Reign], date: str) -> str | None:
 
 def model_records(site: Site) -> dict[str, Record]:
     return {record["model_id"]: record for record in read_records(site.file_in("models"))}
+
+
+def carries_memory(record: Record) -> bool:
+    return bool(record["context_rows"] == ALL_ROWS)
+
+
+def first_day_needed(site: Site, record: Record, date: str) -> str:
+    """The first day whose readings can bear on this model's scores of `date`."""
+    if carries_memory(record):
+        return min(date_of(record["train_start"]), date)
+    return site.reach_back(date, record["context_rows"])
 
 
 def save_records(site: Site, records: Mapping[str, Record]) -> None:

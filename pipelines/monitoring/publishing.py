@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from anomaly_core.alarms.events import EVENT_COLUMNS
+from anomaly_core.alarms.events import EVENT_COLUMNS, TIME_COLUMNS
 from anomaly_core.files import digest, remove_abandoned, sha256_of, write_text
 from anomaly_core.progress import tracked
 from anomaly_core.results import SiteResult
@@ -17,7 +17,7 @@ from pipelines.lake import Record, read_records
 from pipelines.monitoring import inbox
 from pipelines.monitoring.catalog import load_catalog
 from pipelines.monitoring.clock import site_times
-from pipelines.monitoring.events import TIME_COLUMNS
+from pipelines.monitoring.events import stored_events
 from pipelines.monitoring.feedback import false_alarm_ids
 from pipelines.monitoring.merging import time_span
 from pipelines.monitoring.models import reigns, warmup_days
@@ -128,7 +128,7 @@ def _result(home: Home, name: str, first: str, last: str, train_rows: int, dismi
 
 
 def _events(site: Site, dismissed: set[str]) -> pd.DataFrame:
-    records = [event for event in read_records(site.file_in("events")) if event["event_id"] not in dismissed]
+    records = [event for event in stored_events(site) if event["event_id"] not in dismissed]
     columns = {name: [event[name] for event in records] for name in EVENT_COLUMNS}
     times = {name: site_times(np.array(columns[name], "datetime64[us]"), site.timezone) for name in TIME_COLUMNS}
     return pd.DataFrame(columns | times)

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from anomaly_core.alarms.sentences import NEW_NORMAL
 from anomaly_core.errors import InputError
 from anomaly_core.files import digest
 from anomaly_core.model import Model, rows_with_readings
@@ -14,8 +15,17 @@ from pipelines.lake import Record, now, read_records, write_records
 from pipelines.monitoring import feedback
 from pipelines.monitoring.catalog import load_catalog
 from pipelines.monitoring.clock import Times, between, date_of, shifted, stored_times
-from pipelines.monitoring.events import stale_events, write_events
-from pipelines.monitoring.models import FEWEST_WARMUP_ROWS, model_records, recipe, reigns, saved_model, train
+from pipelines.monitoring.events import MISSING, stale_events, stored_events, write_events
+from pipelines.monitoring.models import (
+    FEWEST_WARMUP_ROWS,
+    carries_memory,
+    first_day_needed,
+    model_records,
+    recipe,
+    reigns,
+    saved_model,
+    train,
+)
 from pipelines.monitoring.readings import current_series
 from pipelines.monitoring.scores import stale_scores
 from pipelines.monitoring.site import Site, editing_site
@@ -38,11 +48,12 @@ def challenge(site: Site, trigger: str, run_id: str) -> str:
     if not earlier or earlier[-1] <= date_of(champion["train_end"]):
         return f"no challenger, as the champion needs more than {settings.trial_days} days after its training rows"
 
-    series = current_series(site, min(earlier[0], site.reach_back(trial_days[0], champion["context_rows"])), days[-1])
-    series, unsure = _with_known_incidents(site, series)
+    # A champion with a memory catches up over the challenger's training days.
+    first = earlier[0] if carries_memory(champion) else first_day_needed(site, champion, trial_days[0])
+    series, unsure, unlearnt = _with_known_incidents(site, current_series(site, min(earlier[0], first), days[-1]))
     times = stored_times(series.timestamps)
     training, trial = between(times, earlier[0], earlier[-1]), between(times, trial_days[0], days[-1])
-    incidents = unsure if series.labels is None else unsure | series.labels
+    incidents = unlearnt if series.labels is None else unlearnt | series.labels
     # A sensor that has gone is dropped, and one that has come is taken up.
     live = series[trial].channels_with_readings
     rows = series.leaving_out(incidents)[training].with_channels(live)
@@ -64,8 +75,8 @@ def challenge(site: Site, trigger: str, run_id: str) -> str:
     return f"challenger {outcome}: {verdict.reason}"
 
 
-def _with_known_incidents(site: Site, series: Series) -> tuple[Series, Flags]:
-    """The series with users' verdicts among its labels, and the rows of events that nobody has reviewed."""
+def _with_known_incidents(site: Site, series: Series) -> tuple[Series, Flags, Flags]:
+    """The series with users' verdicts among its labels; the rows of unreviewed events; and those not to learn from."""
     times = stored_times(series.timestamps)
     marked = [verdict for verdict in feedback.verdicts(site.home) if verdict["site"] == site.name]
     confirmed, dismissed = (
@@ -73,10 +84,17 @@ def _with_known_incidents(site: Site, series: Series) -> tuple[Series, Flags]:
         for kind in (feedback.CONFIRMED, feedback.FALSE_ALARM)
     )
     # An absent reading has nothing to teach, but the other sensors on its row have.
-    events = (event for event in read_records(site.file_in("events")) if event["kind"] != "missing data")
-    unsure = plausible_incidents(series.timestamps, _rows_within(times, events) & ~confirmed & ~dismissed)
+    events = [event for event in stored_events(site) if event["kind"] != MISSING and event["status"] != NEW_NORMAL]
+    # A model with a memory says itself when a change is the new normal, and leaves frozen readings out of its training.
+    following = {model_id for model_id, record in model_records(site).items() if carries_memory(record)}
+    followed = [event for event in events if event["model_id"] in following]
+    unmarked = ~confirmed & ~dismissed
+    bare = _rows_within(times, (event for event in events if event["model_id"] not in following))
+    bare = plausible_incidents(series.timestamps, bare & unmarked)
+    unsure = bare | (_rows_within(times, followed) & unmarked)
+    unlearnt = bare | (_rows_within(times, (event for event in followed if event["kind"] != "stuck")) & unmarked)
     labels = confirmed if series.labels is None else confirmed | series.labels
-    return Series(series.site, series.timestamps, series.channels, series.values, labels), unsure
+    return Series(series.site, series.timestamps, series.channels, series.values, labels), unsure, unlearnt
 
 
 def _rows_within(times: Times, spans: Iterable[Record]) -> Flags:

@@ -10,9 +10,18 @@ import pyarrow.compute as pc
 
 from anomaly_core.model import Model, Scored
 from anomaly_core.series import Floats, Series
-from pipelines.monitoring.clock import Times, between, dates_of, stored_times
+from pipelines.monitoring.clock import Times, between, date_of, dates_of, stored_times
 from pipelines.monitoring.drift import replace_daily_signals
-from pipelines.monitoring.models import model_for, model_records, reigns, saved_model, train_first_model
+from pipelines.monitoring.memories import score_with_memory
+from pipelines.monitoring.models import (
+    carries_memory,
+    first_day_needed,
+    model_for,
+    model_records,
+    reigns,
+    saved_model,
+    train_first_model,
+)
 from pipelines.monitoring.months import read_days, write_days
 from pipelines.monitoring.readings import current_series
 from pipelines.monitoring.site import Site, unbroken_runs
@@ -29,6 +38,8 @@ SCHEMA = pa.schema(
         "chosen_detector": pa.string(),
     }
     | dict.fromkeys(PER_CHANNEL, pa.list_(pa.float64()))
+    # Null unless the method follows faults itself; and `observed`, unless it differs from the readings.
+    | {"condition": pa.list_(pa.int16()), "observed": pa.list_(pa.float64())}
 )
 WARMUP = "warm-up"
 
@@ -40,12 +51,14 @@ def wanted_stamps(site: Site) -> dict[str, str]:
     # Digests are summed, so that the sum over any stretch of days is one subtraction.
     digests_before = [0, *accumulate(int(day.received, 16) for day in site.days.values())]
     dates = list(site.days)
-    models, contexts = [WARMUP] * len(dates), np.zeros(len(dates), int)
+    models, (contexts, origins) = [WARMUP] * len(dates), np.zeros((2, len(dates)), int)
     for reign in line:
         begins = bisect_left(dates, reign.first_day)
         models[begins:] = [reign.model_id] * (len(dates) - begins)
-        contexts[begins:] = records.get(reign.model_id, {}).get("context_rows", 0)
-    starts = np.clip(rows_before.searchsorted(rows_before[:-1] - contexts, "right") - 1, 0, np.arange(len(dates)))
+        record = records.get(reign.model_id, {"context_rows": 0})
+        contexts[begins:] = record["context_rows"]
+        origins[begins:] = bisect_left(dates, date_of(record["train_start"])) if carries_memory(record) else 0
+    starts = np.clip(rows_before.searchsorted(rows_before[:-1] - contexts, "right") - 1, origins, np.arange(len(dates)))
     return {
         date: f"{model_id}:{through - digests_before[start]:x}"
         for date, model_id, start, through in zip(dates, models, starts.tolist(), digests_before[1:], strict=True)
@@ -80,8 +93,7 @@ def write_scores(site: Site, days: Sequence[str], run_id: str) -> int:
 
 def _score(site: Site, model_id: str | None, first: str, last: str) -> tuple[pa.Table, np.ndarray | None]:
     """The rows of `scores`, and their drift states if the method has any."""
-    model = None if model_id is None else Model.load(saved_model(site.home, model_id))
-    series = current_series(site, site.reach_back(first, model.context_rows if model else 0), last)
+    series, scored = _scored(site, model_id, first, last) if model_id else (current_series(site, first, last), None)
     times = stored_times(series.timestamps)
     rows = between(times, first, last)
     count = rows.stop - rows.start
@@ -89,18 +101,32 @@ def _score(site: Site, model_id: str | None, first: str, last: str) -> tuple[pa.
         "site": pa.repeat(site.name, count),
         "timestamp": times[rows],
         "alarm": np.zeros(count, bool),
-        "warmup": np.full(count, model is None),
+        "warmup": np.full(count, scored is None),
     }
     drift = None
-    if model is not None:
-        scored = model.score(series)[rows]
+    if scored is not None:
+        scored = scored[rows]
         drift = scored.drift
         columns |= {"score": rounded(scored.score), "alarm": scored.alarm, "model_id": pa.repeat(model_id, count)}
         columns |= {name: _as_lists(getattr(scored, name)) for name in PER_CHANNEL}
+        if scored.condition is not None:
+            columns["condition"] = _as_lists(scored.condition)
+        if scored.observed is not None and not np.array_equal(scored.observed, series.values[rows], equal_nan=True):
+            columns["observed"] = _as_lists(scored.observed)
         if scored.source is not None:
             columns["chosen_detector"] = scored.source.tolist()
     contents = [columns.get(field.name, pa.nulls(count, field.type)) for field in SCHEMA]
     return pa.table(contents, schema=SCHEMA), drift
+
+
+def _scored(site: Site, model_id: str, first: str, last: str) -> tuple[Series, Scored]:
+    """These days and the earlier rows that they need, with the model's channels."""
+    model, record = Model.load(saved_model(site.home, model_id)), model_records(site)[model_id]
+    if carries_memory(record):
+        series, scored = score_with_memory(site, model, record, first, last)
+    else:
+        scored = model.score(series := current_series(site, first_day_needed(site, record, first), last))
+    return series.with_channels(model.channels), scored
 
 
 def rounded(scores: Floats) -> Floats:
@@ -109,7 +135,7 @@ def rounded(scores: Floats) -> Floats:
     return np.ldexp(fraction.astype(np.float32).astype(float), exponent)
 
 
-def _as_lists(matrix: Floats) -> pa.ListArray:
+def _as_lists(matrix: np.ndarray) -> pa.ListArray:
     return pa.ListArray.from_arrays(np.arange(len(matrix) + 1, dtype=np.int32) * matrix.shape[1], matrix.ravel())
 
 
@@ -123,7 +149,7 @@ def as_scored(site: Site, series: Series, table: pa.Table) -> tuple[Series, Scor
     model_ids = table["model_id"].drop_null().unique().to_pylist()
     channels = sorted({*series.channels, *(name for model_id in model_ids for name in records[model_id]["channels"])})
     times, shape = stored_times(series.timestamps), (len(series), len(channels))
-    source = np.full(len(series), None)
+    series, source = series.with_channels(channels), np.full(len(series), None)
     scored = Scored(
         np.full(len(series), np.nan),
         np.zeros(len(series), bool),
@@ -131,6 +157,8 @@ def as_scored(site: Site, series: Series, table: pa.Table) -> tuple[Series, Scor
         np.full(shape, np.nan),
         np.zeros(shape),
         source,
+        condition=np.zeros(shape, np.int16),
+        observed=series.values.copy(),
     )
     for model_id in model_ids:
         own = table.filter(pc.equal(table["model_id"], model_id))
@@ -138,10 +166,12 @@ def as_scored(site: Site, series: Series, table: pa.Table) -> tuple[Series, Scor
         scored.score[rows], scored.alarm[rows] = own["score"].to_numpy()[found], own["alarm"].to_numpy()[found]
         if "chosen_detector" in own.column_names:
             source[rows] = own["chosen_detector"].to_numpy()[found]
-        cells = np.ix_(rows, np.array([channels.index(name) for name in records[model_id]["channels"]], int))
-        for name in PER_CHANNEL:
-            getattr(scored, name)[cells] = own[name].combine_chunks().flatten().to_numpy().reshape(len(own), -1)[found]
-    return series.with_channels(channels), scored
+        columns = np.array([channels.index(name) for name in records[model_id]["channels"]], int)
+        for name in {*PER_CHANNEL, "condition", "observed"}.intersection(own.column_names):
+            lists = own[name].combine_chunks().take(found)
+            cells = np.ix_(rows[lists.is_valid().to_numpy(zero_copy_only=False)], columns)
+            getattr(scored, name)[cells] = lists.flatten().to_numpy().reshape(-1, len(columns))
+    return series, scored
 
 
 def _positions(times: Times, wanted: Times) -> tuple[np.ndarray, np.ndarray]:

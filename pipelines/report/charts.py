@@ -71,12 +71,14 @@ def incident_chart(site: SiteResult, first: int, last: int, columns: Sequence[in
     relations = relations_web(site, first, last, columns)
     rows = _surroundings(site.series, first, last)
     axis, scored = TimeAxis(site.series.timestamps[rows]), site.scored[rows]
+    values = scored.as_judged(site.series[rows]).values
+    registers = np.flatnonzero((np.abs(values - site.series.values[rows]) > 0).any(axis=0))
     first, last = first - rows.start, last - rows.start
     panels = [
         _channel_panel(
-            site.series.channels[column],
+            site.series.channels[column] + (", rise per step" if column in registers else ""),
             axis.rows,
-            site.series.values[rows, column],
+            values[:, column],
             (scored.expected[:, column], scored.spread[:, column]),
             slice(first, last + 1),
         )

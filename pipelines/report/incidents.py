@@ -25,7 +25,7 @@ LISTED_INCIDENTS = 5000
 DRAWN_SITES = 20
 DRAWN_CHANNELS = 3  # in each chart
 LISTED_NOTES = 500
-_INCIDENT_COLUMNS = ("event_id", "start", "end", "severity", "kind", "channels", "explanation")
+_INCIDENT_COLUMNS = ("event_id", "start", "end", "severity", "kind", "channels", "explanation", "status", "group_id")
 
 
 @dataclass(eq=False)
@@ -59,6 +59,8 @@ class Incident:
     kind: str
     channels: str
     explanation: str
+    status: str
+    group_id: str
 
     @property
     def period(self) -> str:
@@ -94,7 +96,9 @@ def write_report(
                 _shortlist(newest, site, columns, merits=pd.DatetimeIndex(outline.events["end"]).as_unit("us").asi8)
 
     incidents, ranked = listed.best_first(), sorted(loaders, key=lambda site: -site.concern)
-    drawings: dict[Incident, Chart | None] = dict.fromkeys(incidents[:DRAWN_INCIDENTS])
+    groups = _groups(incidents)
+    drawings: dict[Incident, Chart | None] = dict.fromkeys(list(groups)[:DRAWN_INCIDENTS])
+    shown = {*drawings, *(repeat for worst in drawings for repeat in groups[worst])}
     overviews: dict[Site, Chart | None] = dict.fromkeys([site for site in ranked if site.rows][:DRAWN_SITES])
     for site in tracked(list(dict.fromkeys([*overviews, *(one.site for one in drawings)])), "Drawing the report"):
         _draw(site, loaders[site](), drawings, overviews)
@@ -105,7 +109,9 @@ def write_report(
         sites=ranked,
         overviews={site: chart for site, chart in overviews.items() if chart},
         drawn=list(drawings.items()),
-        listed=incidents[len(drawings) :],
+        repeats=groups,
+        shown=len(shown),
+        listed=[incident for incident in incidents if incident not in shown],
         latest=newest.best_first() if kinds.total() > latest else [],
         total=kinds.total(),
         kinds=kinds.most_common(),
@@ -118,6 +124,14 @@ def write_report(
         number_text=number_text,
         view_box=f"0 0 {paths.WIDTH} {paths.HEIGHT}",
     )
+
+
+def _groups(incidents: list[Incident]) -> dict[Incident, list[Incident]]:
+    """The worst of each group, with its repeats in time order."""
+    groups: dict[tuple[Site, str], list[Incident]] = {}
+    for incident in incidents:
+        groups.setdefault((incident.site, incident.group_id), []).append(incident)
+    return {worst: sorted(repeats, key=lambda repeat: repeat.start) for worst, *repeats in groups.values()}
 
 
 def _site(outline: Outline, number: int) -> Site:

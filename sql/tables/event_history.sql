@@ -12,5 +12,7 @@ CREATE TABLE event_history (
     receipts INTEGER[],
     code_version VARCHAR,
     dagster_run_id VARCHAR,
-    found_at TIMESTAMP
+    found_at TIMESTAMP,
+    raised TIMESTAMP,
+    status VARCHAR
 );

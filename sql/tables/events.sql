@@ -2,7 +2,7 @@
 CREATE TABLE events (
     event_id VARCHAR,
     site VARCHAR,
-    start TIMESTAMP,
+    start TIMESTAMP, -- with "end", the fault's own extent
     "end" TIMESTAMP,
     severity DOUBLE,
     kind VARCHAR,
@@ -18,5 +18,9 @@ CREATE TABLE events (
     receipts INTEGER[], -- the files behind its rows and the earlier rows that its scores depend on
     code_version VARCHAR,
     dagster_run_id VARCHAR,
-    found_at TIMESTAMP
+    found_at TIMESTAMP,
+    raised TIMESTAMP, -- the first alarm, from which the id comes
+    status VARCHAR, -- ongoing, ended or new normal
+    excess DOUBLE, -- observed less expected in all, where the channel adds up; else NULL
+    group_id VARCHAR -- shared by repeats of one fault
 );

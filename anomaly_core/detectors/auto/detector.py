@@ -1,183 +1,119 @@
-"""Several cheap views of the readings, each calibrated on held-out training rows, weighed into one score."""
+"""The default method: a model of normal for each channel, followed from row to row."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict
 from typing import Any, Self
 
 import numpy as np
 
 from anomaly_core.alarms.threshold import DEFAULT_BUDGET
-from anomaly_core.detectors.auto import screening, traits, weights
-from anomaly_core.detectors.auto.calibration import Calibration
-from anomaly_core.detectors.auto.envelope import Envelope
-from anomaly_core.detectors.auto.evidence import NORM, evened, pooled, weighed
-from anomaly_core.detectors.auto.forecast import Forecast
-from anomaly_core.detectors.auto.relation import Relation
-from anomaly_core.detectors.auto.shape import Shape
-from anomaly_core.detectors.auto.stuck import Stuck
-from anomaly_core.detectors.auto.view import Measures, Setting, View
-from anomaly_core.detectors.contract import Assessment, Detector, State
+from anomaly_core.detectors.auto import evidence, hindsight
+from anomaly_core.detectors.auto.learning import learn_normal
+from anomaly_core.detectors.auto.normal import Memory, Normal
+from anomaly_core.detectors.auto.rows import Rows
+from anomaly_core.detectors.auto.shapes import Shapes, learn_shapes
+from anomaly_core.detectors.auto.verdict import assessment
+from anomaly_core.detectors.contract import ALL_ROWS, Assessment, Detector, State
+from anomaly_core.detectors.streams import Stream, Streamable, Timeline, Times
 from anomaly_core.progress import tracked
 from anomaly_core.series import Floats, Series
-from anomaly_core.signals.grid import Grid, Layout
-from anomaly_core.signals.rolling import Rolling
-
-VIEWS: dict[str, type[View]] = {"envelope": Envelope, "forecast": Forecast, "relation": Relation, "shape": Shape}
-
-ORDINARY_SHARE = 0.8  # scores are multiples of this quantile of the held-out evidence
-TYPICAL_ORDINARY, SHRINKAGE = 0.15, 0.15  # a site's quantile is drawn this far towards that of most sites
-SMALLEST_ORDINARY = 0.05
-MEDIAN_SHARE = 0.4  # of the scored rows' median evidence: the least that counts as ordinary
-DEFAULT_LEVEL = 4.7  # the multiple that real data's heavy tails call for at the default budget
-TAIL_POWER = 1.45  # joins that level to the ordinary quantile, where the multiple is 1 and the budget 0.2
-STUCK_WEIGHT, MOST_STUCK = 2.25, 3.0  # a lively sensor that is frozen for 16 steps alarms with no other evidence
-PLAIN_JOLT = 4.0  # recurring peaks: a forecast error this large, about 10 standard deviations, alarms by itself
-PLAIN_SCORE = 1.05  # times the threshold, for what is reported by rule: an alarm, but the mildest
 
 
-class Auto(Detector):
-    """The default method, which needs no labels and no tuning. `without` names views to leave out, for ablations."""
+class Auto(Detector, Streamable):
+    """The default method, which needs no labels and no tuning.
+
+    What the training rows hold is taken to be normal, unless it is gross. Give `wary` when they are also the rows
+    to be searched for faults.
+    """
 
     takes_budget = True
+    has_account = True
+    format = 2
 
     def __init__(
-        self, *, seed: int = 0, causal: bool = False, budget: float = DEFAULT_BUDGET, without: Sequence[str] = ()
+        self, *, seed: int = 0, causal: bool = False, budget: float = DEFAULT_BUDGET, wary: bool = False
     ) -> None:
         super().__init__(seed=seed, causal=causal)
-        if unknown := set(without) - {*VIEWS, "stuck"}:
-            raise ValueError(f"no such views: {sorted(unknown)}")
-        self.budget = budget
-        self.without = list(without)
-        self._weights = weights.CAUSAL if causal else weights.BOTH_WAYS
+        self.budget, self.wary = budget, wary
 
     def fit(self, train: Series) -> Self:
-        self._switches = traits.switches(train.values)
-        train, self._train_rows = self._muted(train), len(train)
-        layout = Layout.fit(train)
-        grid = layout.grid(train)
-        self._train_digest, episodes = grid.digest(), screening.lone_episodes(grid).sum(axis=0) > 0
-        grid = grid.without(episodes)
-        self._setting = setting = Setting.fit(grid, layout, Rolling.of(layout, causal=self.causal), self.seed)
-        self._steadiness = traits.steadiness(grid)
-        self._stuck, (envelope, _) = Stuck.fit(grid), Envelope.fit(grid, setting)
-        faults = screening.plain_faults(self._stuck.overrun(grid, setting.rolling), envelope.excess(grid, setting))
-        grid = grid.without(faults)
-
-        forecast, forecast_measures = Forecast.fit(grid, setting)
-        self._noisiness = forecast.noisiness
-        fitted: dict[str, tuple[View, Measures]] = {
-            "envelope": (envelope, envelope.measure(grid, setting)),
-            "forecast": (forecast, forecast_measures),
-            "relation": Relation.fit(grid, setting),
-            "shape": Shape.fit(grid, setting),
-        }
-        fitted = {name: pair for name, pair in fitted.items() if name not in self.without}
-        self._views = {name: view for name, (view, _) in fitted.items()}
-        self._calibrations: dict[str, Calibration] = {}
-        evidence, _ = self._evidence(grid, tracked(fitted.values(), "Learning normal behaviour"), calibrate=True)
-
-        clean = ((faults.sum(axis=0) == 0) & (grid.read.sum(axis=0) > 0))[grid.rows]
-        self._ordinary = float(np.quantile(pooled(evidence[:, clean] if clean.any() else evidence), ORDINARY_SHARE))
+        rows = Rows.of(train)
+        self._normal, believed = learn_normal(rows, train.channels, self.budget, causal=self.causal, wary=self.wary)
+        self._shapes = [] if self.causal else learn_shapes(believed, self._normal)
+        self._first_row, self._last_memory = rows[:1], self._normal.first_memory()
+        self._normal.follow(rows, self._last_memory)
         return self
 
     def score(self, series: Series) -> Floats:
         return self.assess(series).score
 
     def assess(self, series: Series) -> Assessment:
-        setting = self._setting
-        grid = setting.layout.grid(self._muted(series))
-        measured = [(view, view.measure(grid, setting)) for view in self._views.values()]
-        evidence, jolts = self._evidence(grid, tracked(measured, "Scoring"))
-        evidence /= self._unit(pooled(evidence))
-        stuck, plain = np.zeros_like(evidence), np.zeros(evidence.shape, bool)
-        if "stuck" not in self.without:
-            overrun = self._stuck.overrun(grid, setting.rolling)[:, grid.rows]
-            stuck = STUCK_WEIGHT * np.minimum(np.log1p(overrun), MOST_STUCK)
-            plain = self._stuck.outages(grid, setting.rolling)
-        if not self.causal and grid.digest() == self._train_digest:
-            # Rows that are judged by themselves alone cannot show that a large one-off change is abnormal.
-            lone = screening.lone_episodes(grid) | screening.lone_moves(grid, self._steadiness)
-            plain |= (lone & grid.read)[:, grid.rows]
-        by_rule = PLAIN_SCORE * self.own_threshold() * plain
-        by_rule = np.maximum(by_rule, DEFAULT_LEVEL * np.sqrt(np.log2(np.maximum(2 * jolts / PLAIN_JOLT, 1))))
-        score = np.maximum(pooled(evidence) + stuck.max(axis=0), by_rule.max(axis=0))
-        return Assessment(score, ((evidence + stuck + by_rule) ** NORM).T)
+        rows = Rows.of(series)
+        return self.assess_after(rows, self.memory_before(rows))
+
+    def assess_after(self, rows: Rows, memory: Memory) -> Assessment:
+        """`memory` is brought up to date."""
+        passage = self._normal.follow(rows, memory)
+        if self.causal:
+            return assessment(passage, self._normal, evidence.so_far(passage, self._normal))
+        oddness = np.zeros(rows.values.shape)
+        for shapes in tracked(self._shapes, "Comparing shapes"):
+            oddness[:, shapes.channel] = shapes.oddness(passage.sensed.judged[:, shapes.channel], rows.seconds)
+        hindsight.fit_edges(passage)
+        around = evidence.around(passage, self._normal, oddness)
+        hindsight.add_odd_stretches(passage, self._normal, around, oddness, self.budget)
+        return assessment(passage, self._normal, around + evidence.lasting(passage, self._normal))
+
+    def memory_before(self, rows: Rows) -> Memory:
+        """Rows may begin with the training rows, follow straight on from them, or come from another time."""
+        first, began, ended = rows.seconds[0], self._first_row.seconds[0], self._last_memory.latest[0]
+        if rows.has_clock:
+            is_from_the_start = abs(first - began) < abs(first - ended)
+        else:
+            is_from_the_start = np.array_equal(rows.values[0], self._first_row.values[0], equal_nan=True)
+        if is_from_the_start:
+            return self._normal.first_memory()
+        if 0 < first - ended <= self._normal.sensors["longest_silence"].min():
+            return self._last_memory.copy()
+        return self._normal.memory_after_a_break(self._last_memory, abs(first - ended) * rows.has_clock)
+
+    def stream(self, timeline: Timeline, *, adapt: bool | None = None) -> Stream:
+        return _AutoStream(self, timeline)
 
     def own_threshold(self) -> float:
-        """Extrapolated from the bulk of the held-out scores, since their top percent is where any faults lie."""
-        return DEFAULT_LEVEL * float(np.log(self.budget) / np.log(DEFAULT_BUDGET)) ** TAIL_POWER
+        return 1.0
 
     @property
     def context_rows(self) -> int:
-        reach = max((view.reach(self._setting) for view in self._views.values()), default=0)
-        return reach + self._setting.rolling.memory + self._setting.layout.reach
+        return ALL_ROWS
 
     def parameters(self) -> dict[str, Any]:
-        return super().parameters() | {"budget": self.budget, "without": self.without}
+        return super().parameters() | {"budget": self.budget, "wary": self.wary}
 
     def state(self) -> State:
-        return {
-            "switches": self._switches,
-            "setting": asdict(self._setting),
-            "stuck": asdict(self._stuck),
-            "views": {name: vars(view) for name, view in self._views.items()},
-            "calibrations": {name: asdict(calibration) for name, calibration in self._calibrations.items()},
-            "traits": np.array([self._steadiness, self._noisiness]),
-            "ordinary": self._ordinary,
-            "train_rows": self._train_rows,
-            "train_digest": self._train_digest,
-        }
+        parts: State = {"normal": self._normal, "first_row": self._first_row, "last_memory": self._last_memory}
+        return {name: asdict(part) for name, part in parts.items()} | {"shapes": [*map(asdict, self._shapes)]}
 
     def restore(self, state: State) -> Self:
-        self._switches, self._ordinary = state["switches"], state["ordinary"]
-        self._train_rows, self._train_digest = state["train_rows"], state["train_digest"]
-        self._setting, self._stuck = Setting.restore(state["setting"]), Stuck(**state["stuck"])
-        self._views = {name: VIEWS[name](**learnt) for name, learnt in state["views"].items()}
-        self._calibrations = {name: Calibration(**learnt) for name, learnt in state["calibrations"].items()}
-        self._steadiness, self._noisiness = state["traits"]
+        self._normal, self._first_row = Normal(**state["normal"]), Rows(**state["first_row"])
+        self._last_memory, self._shapes = Memory(**state["last_memory"]), [Shapes(**one) for one in state["shapes"]]
         return self
 
-    def _muted(self, series: Series) -> Series:
-        """A switch going on or off is operation, and no fault. Any other value of it still shows."""
-        return replace(series, values=np.where(self._switches & (series.values == 1), 0, series.values))
 
-    def _unit(self, scored: Floats) -> float:
-        """The evidence that an ordinary row stays under."""
-        ordinary = self._ordinary
-        if not self.causal and len(scored) > self._train_rows:
-            # A few training rows can be dirtier or calmer than the site is; a longer series bounds both errors.
-            median, upper = np.quantile(scored, [0.5, ORDINARY_SHARE])
-            ordinary = np.clip(ordinary, MEDIAN_SHARE * median, upper)
-        return float(max(ordinary, SMALLEST_ORDINARY) ** (1 - SHRINKAGE) * TYPICAL_ORDINARY**SHRINKAGE)
+class _AutoStream(Stream):
+    def __init__(self, detector: Auto, timeline: Timeline) -> None:
+        self._detector, self._timeline = detector, timeline
+        self._memory: Memory | None = None
 
-    def _evidence(
-        self, grid: Grid, measured: Iterable[tuple[View, Measures]], *, calibrate: bool = False
-    ) -> tuple[Floats, Floats]:
-        """The weighted sum of all surprises, and the forecast error as a multiple of its recurring peak.
+    def update(self, times: Times, values: Floats) -> Assessment:
+        rows = Rows.at(times, values, self._timeline)
+        self._memory = self._memory or self._detector.memory_before(rows)
+        return self._detector.assess_after(rows, self._memory)
 
-        Both have a row per channel and a column per row of the series.
-        """
-        total, jolts = np.zeros((2, *grid.values.shape))
-        for view, measures in measured:
-            for name, measure in measures:
-                if name not in self._weights:
-                    continue
-                if isinstance(view, Envelope):  # it measures in units of the usual swing already
-                    surprise = np.fmax(measure, 0)
-                else:
-                    if calibrate:
-                        self._calibrations[name] = Calibration.fit(measure, self._setting)
-                    calibration = self._calibrations[name]
-                    adapted = calibration.adapted(measure, self._setting)
-                    surprise = calibration.surprise(adapted)
-                    if name == "error":
-                        jolts = calibration.times_peak(adapted)
-                total += weighed(surprise, self._weights[name], self._steadiness, self._noisiness)
-        if self.causal:
-            fineness = self._stuck.fineness(grid, self._setting.rolling)
-            total, jolts = total * grid.read * fineness, jolts * fineness
-        else:
-            total = evened(total, grid, self._setting)
-        return total[:, grid.rows], jolts[:, grid.rows]
+    def state(self) -> State:
+        return {"memory": self._memory and vars(self._memory.copy())}
+
+    def restore(self, state: State) -> Self:
+        self._memory = state["memory"] and Memory(**state["memory"]).copy()
+        return self

@@ -1,39 +1,102 @@
-"""From the views' measures to one figure for each channel and row."""
+"""How suspect each channel is at each row. It orders the rows; whether one is an alarm is for the limits to say.
+
+One table of weights serves every site. docs/figures.md says how it was chosen.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 from scipy import ndimage
 
-from anomaly_core.detectors.auto.view import Setting
-from anomaly_core.detectors.auto.weights import Weight
+from anomaly_core.detectors.auto.normal import Normal, Passage
+from anomaly_core.detectors.auto.tracking.records import FAULTY, Hint
 from anomaly_core.series import Floats
-from anomaly_core.signals.grid import Grid
 
-COMPRESSION = 0.2  # the power that tames each surprise, so that views which agree outweigh one that shouts
-MOST_EVIDENCE = 6.0
-NORM = 3  # channels are pooled by this norm: the worst leads, and others that join in still count
-FINE_PERIOD = 24  # steps
-SMOOTHING_SPAN = 0.7  # of the steps by which a period exceeds that
-SMOOTHED_SHARE = 0.8
+KNEE = 0.3  # evidence grows as the square of a smaller hint, and as the logarithm of a larger one
+MOST_AVERAGED = 3.0
+OVERDUE_WEIGHT, MOST_OVERDUE = 1.5, 10.0
+CAUSAL = {
+    Hint.JUMP: 0.2,
+    Hint.ROUGH: 0.4,
+    Hint.MEAN: 0.25,
+    Hint.SLOW: 0.15,
+    Hint.NOVELTY: 0.075,
+    Hint.RATIO: 0.15,
+    Hint.UNDER: 0.08,
+    Hint.OUTSIDE: 0.45,
+}
+CAUSAL_HEIGHT, STRANGE_WEIGHT = 0.6, 2.4
+# Each is for the mean of a hint over so many rows around.
+BOTH_WAYS = {
+    (Hint.ROUGH, 1): 0.25,
+    (Hint.JUMP, 5): 0.25,
+    (Hint.JUMP, 65): 0.5,
+    (Hint.RATIO, 9): 0.8,
+    (Hint.MEAN, 5): 0.25,
+}
+KINKS = {5: 0.35, 17: 0.75, 65: 1.6}
+BOTH_WAYS_HEIGHT, BOTH_WAYS_NOVELTY = 0.2, 0.2
+SWITCH_SHARE = 0.1  # switching is operation
+CYCLIC_SHARE = 0.4  # a cycle is full of kinks, and its shapes say more
+SMOOTHING_SPAN, SMOOTHED_SHARE = 0.8, 0.85  # the first is of the period
 
 
-def weighed(surprise: Floats, weight: Weight, steadiness: Floats, noisiness: Floats) -> Floats:
-    if weight.of_level:
-        surprise = surprise * steadiness**2
-    evidence = np.minimum(((1 + surprise) ** COMPRESSION - 1) / COMPRESSION, MOST_EVIDENCE)
-    return weight.weight * (noisiness if weight.for_noise else 1) * evidence
+def tamed(hints: Floats) -> Floats:
+    """So that hints which agree outweigh one that shouts."""
+    return np.log1p(np.square(hints / KNEE, dtype=float))
 
 
-def evened(evidence: Floats, grid: Grid, setting: Setting) -> Floats:
-    """A finely sampled cycle that no calendar explains has hard and easy phases, which this smooths over."""
-    evidence = evidence * grid.read
-    for row, period in zip(evidence, setting.periods, strict=True):
-        span = int((period - FINE_PERIOD) * SMOOTHING_SPAN) | 1
-        if span > 1 and not setting.seasons:
-            row += SMOOTHED_SHARE * (np.abs(ndimage.uniform_filter1d(row, span)) - row)
+def so_far(passage: Passage, normal: Normal) -> Floats:
+    hints, by_track = passage.followed.hints, CAUSAL_HEIGHT * _height(passage)
+    for hint, weight in CAUSAL.items():
+        by_track += weight * tamed(hints[hint])
+    evidence = _by_channel(by_track, normal) * np.where(normal.periods, CYCLIC_SHARE, 1)
+    return evidence + STRANGE_WEIGHT * tamed(hints[Hint.STRANGE, :, normal.own]) + _overdue(passage)
+
+
+def around(passage: Passage, normal: Normal, oddness: Floats) -> Floats:
+    """What the rows on both sides show of something brief or misshapen. `oddness` is that of the shapes."""
+    hints, kinks = passage.followed.hints, _kinks(passage.followed.error, normal)
+    by_track = np.zeros(kinks.shape)
+    for (hint, rows), weight in BOTH_WAYS.items():
+        by_track += weight * _averaged(hints[hint], rows)
+    for rows, weight in KINKS.items():
+        by_track += weight * _averaged(kinks, rows)
+    evidence = _by_channel(by_track, normal) * np.where(normal.periods, CYCLIC_SHARE, 1) + oddness
+    # A finely sampled cycle that no calendar explains has hard and easy phases, which this smooths over.
+    for column, period in zip(evidence.T, normal.periods, strict=True):
+        if (span := int(period * SMOOTHING_SPAN) | 1) > 1:
+            column += SMOOTHED_SHARE * (np.abs(ndimage.uniform_filter1d(column, span)) - column)
     return evidence
 
 
-def pooled(evidence: Floats) -> Floats:
-    return np.linalg.norm(evidence, NORM, axis=0)
+def lasting(passage: Passage, normal: Normal) -> Floats:
+    """The rest of the evidence of a model that looks both ways."""
+    novelty = _averaged(passage.followed.hints[Hint.NOVELTY], 5)
+    return _by_channel(BOTH_WAYS_HEIGHT * _height(passage) + BOTH_WAYS_NOVELTY * novelty, normal) + _overdue(passage)
+
+
+def _kinks(errors: Floats, normal: Normal) -> Floats:
+    """How far each error is from the line between its neighbours."""
+    kinks = np.abs(ndimage.convolve1d(np.nan_to_num(errors), [-0.5, 1, -0.5], axis=0, mode="nearest"))
+    rounding = np.minimum(normal.tracks["resolution"] / normal.tracks["spreads"].mean(axis=1).clip(1e-300), 1)
+    usual = np.quantile(kinks, 0.9, axis=0)
+    return kinks / (5 * (usual + rounding / 2 + 0.02))
+
+
+def _averaged(hints: Floats, rows: int) -> Floats:
+    return tamed(ndimage.uniform_filter1d(np.minimum(hints, MOST_AVERAGED), rows, axis=0) if rows > 1 else hints)
+
+
+def _height(passage: Passage) -> Floats:
+    return tamed(passage.followed.height * (passage.followed.phase >= FAULTY))
+
+
+def _overdue(passage: Passage) -> Floats:
+    return OVERDUE_WEIGHT * tamed(np.minimum(passage.sensed.overdue, MOST_OVERDUE))
+
+
+def _by_channel(by_track: Floats, normal: Normal) -> Floats:
+    evidence = by_track[:, normal.own]
+    evidence[:, normal.targets] = np.maximum(evidence[:, normal.targets], by_track[:, normal.related])
+    return evidence * np.where(normal.sensors["is_switch"], SWITCH_SHARE, 1)

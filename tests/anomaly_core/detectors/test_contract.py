@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from anomaly_core.alarms.events import find_events
+from anomaly_core.detectors.contract import ALL_ROWS
 from anomaly_core.detectors.registry import METHODS, detector_class
 from anomaly_core.model import FEWEST_TRAINING_ROWS, Model
 from anomaly_core.series import Series
@@ -83,14 +84,18 @@ def test_a_causal_score_depends_only_on_its_row_and_its_context(method):
     model = fitted(method, True)
     if model.detector.adaptive:
         model = fit(method, plant()[:TRAIN_ROWS], {"adapt": False}, causal=True)
-    series = plant(model.context_rows + 1000)
+    has_memory = model.context_rows == ALL_ROWS
+    series = plant(1000 if has_memory else model.context_rows + 1000)
     series.values[np.random.default_rng(1).random(series.values.shape) < 0.03] = np.nan
     series.values[-130:-100, 1] = np.nan
     series.values[-80:-50, 2] = 95
     series = series[np.arange(len(series)) % 211 > 5]
     whole = model.score(series)
     for stop in (len(series) - back for back in (0, 60, 99, 115)):
-        day = model.score(series[stop - 24 - model.context_rows : stop])[-24:]
+        if has_memory:
+            day, _ = model.resume(series[stop - 24 : stop], model.resume(series[: stop - 24], None)[1])
+        else:
+            day = model.score(series[stop - 24 - model.context_rows : stop])[-24:]
         assert_same(day, whole[stop - 24 : stop], BATCHING_TOLERANCE)
 
 

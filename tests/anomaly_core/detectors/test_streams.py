@@ -6,7 +6,7 @@ import pytest
 
 from anomaly_core.detectors.registry import detector_class
 from anomaly_core.detectors.streams import FEW_TIMES, Timeline, open_stream
-from anomaly_core.saving import load_state, save_state
+from anomaly_core.saving import ARRAYS, load_state, save_state
 from anomaly_core.series import Series
 
 ROWS = 2600
@@ -28,14 +28,15 @@ def plant(index):
 def test_a_stream_cut_anyhow_and_restored_gives_the_batch_scores_in_bounded_memory(method, index, tmp_path):
     series = plant(INDEXES[index])
     detector, timeline = detector_class(method)(causal=True).fit(series[:500]), Timeline.of(series)
-    times, scores = timeline.times(series.timestamps), []
+    times, scores, sizes = timeline.times(series.timestamps), [], []
     stream = open_stream(detector, series.channels, timeline)
     for start, stop in pairwise([0, 1, 2, 700, 2300, 2301, 2302, ROWS]):
         scores.append(stream.update(times[start:stop], series.values[start:stop]).score)
         save_state(tmp_path, stream.state())
+        sizes.append((tmp_path / ARRAYS).stat().st_size)
         stream = open_stream(detector, series.channels, timeline).restore(load_state(tmp_path))
     np.testing.assert_allclose(np.concatenate(scores), detector.score(series), 1e-9, 1e-9)
-    assert len(stream.state()["times"]) == min(detector.context_rows, ROWS)
+    assert sizes[2] == sizes[-1]
 
 
 def test_a_detector_that_looks_ahead_is_refused():

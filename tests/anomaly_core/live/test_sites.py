@@ -18,7 +18,7 @@ from anomaly_core.live.origins import TrainingFile
 from anomaly_core.live.records import from_json
 from anomaly_core.live.sites import Sites
 from anomaly_core.reading import ReadOptions
-from anomaly_core.saving import load_state, save_state
+from anomaly_core.saving import ARRAYS, load_state, save_state
 from tests.pipelines.homes import pump
 
 TRAINING_ROWS = 14 * 24
@@ -119,13 +119,14 @@ def test_no_answer_depends_on_how_records_are_batched_or_on_a_restart(training, 
     assert found == pytest.approx(whole.scores.score.tolist(), rel=ROUNDING)
 
 
-def test_the_state_stops_growing(training):
+def test_the_state_stops_growing(training, tmp_path):
     feed, sizes = training.of("pump").open(0, None), []
     for start in range(0, 9_000, 3_000):
         times = [(hour * 3600 * 10**6,) * 2 for hour in range(start, start + 3_000)]
         feed.take(times, np.random.default_rng(start).normal(size=(3_000, 2)))
-        sizes.append(len(feed.state()["stream"]["times"]) + len(feed.state()["times"]) + len(feed.state()["held"]))
-    assert sizes[0] == sizes[-1] < 3_000
+        save_state(tmp_path, feed.state())
+        sizes.append((tmp_path / ARRAYS).stat().st_size)
+    assert sizes[0] == sizes[-1] < 20_000
 
 
 @pytest.mark.parametrize("step", ["h", "15min"])

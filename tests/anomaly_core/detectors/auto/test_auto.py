@@ -80,10 +80,10 @@ def test_a_lasting_change_is_one_event_and_then_the_new_normal(causal):
     values[2000:] += 50
     alarm, events = judge(hourly(values), causal)
     assert alarm[2000:2003].any()
-    assert not alarm[2000 + 3 * WEEK :].any()
-    first, *rest = events.itertuples()
-    assert first.kind == "level shift"
-    assert sum(event.severity for event in rest) < first.severity / 5
+    assert not alarm[2000 + 5 * WEEK :].any()
+    (event,) = events.itertuples()
+    assert (event.kind, event.status) == ("level shift", "new normal")
+    assert event.explanation.endswith(f"It was taken as the new normal at {event.end:%Y-%m-%d %H:%M}.")
 
 
 @both_modes
@@ -94,7 +94,7 @@ def test_switches_and_nearly_constant_channels_do_not_alarm_for_ever(causal):
     alarm, _ = judge(series, causal)
     assert alarm[:1450].mean() <= DEFAULT_BUDGET
     assert alarm[1500:1503].any()
-    assert alarm[1500 + 3 * WEEK :].mean() <= DEFAULT_BUDGET
+    assert alarm[1500 + 5 * WEEK :].mean() <= DEFAULT_BUDGET
 
 
 @both_modes
@@ -117,12 +117,11 @@ def test_a_sensor_that_vanishes_is_reported_once_and_masks_nothing(causal):
 
 
 @both_modes
-def test_gaps_and_a_slowly_sampled_channel_are_no_faults(causal):
+def test_stray_gaps_and_a_slowly_sampled_channel_are_no_faults(causal):
     slow = np.where(np.arange(3000) % 6, np.nan, 50 + noise(3000, seed=2))
     series = hourly(office(3000), slow)
     kept = np.random.default_rng(4).random(3000) > 0.01
-    kept[1500:1555] = False
-    assert judge(series[kept], causal)[0].mean() <= DEFAULT_BUDGET
+    assert not judge(series[kept], causal)[0].any()
 
 
 def test_a_fault_that_fills_a_third_of_the_only_file_is_one_event():
@@ -137,7 +136,8 @@ def test_a_wandering_channel_is_reported_when_it_lurches_and_seldom_otherwise():
     walks = [noise(1200, seed).cumsum() for seed in range(20)]
     assert np.mean([detect(pd.DataFrame({"heat": walk})).scores["alarm"].mean() for walk in walks]) <= DEFAULT_BUDGET
     lurch = walks[0] + np.clip(np.arange(1200) - 600, 0, 60)
-    assert detect(pd.DataFrame({"heat": lurch})).scores["alarm"][610:650].all()
+    (event,) = detect(pd.DataFrame({"heat": lurch})).events.itertuples()
+    assert 600 <= event.start < 660 < event.end
 
 
 @both_modes
@@ -166,7 +166,6 @@ def test_a_cycle_of_any_length_is_scored(period):
 def test_a_model_for_an_hourly_meter_is_small(tmp_path):
     model = Model.fit(hourly(office(MONTH)), causal=True)
     model.save(tmp_path)
-    assert model.context_rows <= 1500
     assert sum(file.stat().st_size for file in tmp_path.iterdir()) < 50_000
 
 
@@ -178,10 +177,10 @@ def test_a_buildings_dead_meter_tops_a_short_list(real_data):
     assert average_precision_score(result.sites[0].series.labels, result.scores["score"]) > 0.7
 
 
-def test_a_sensor_that_froze_before_the_context_began_scores_the_same_day_by_day():
+def test_a_sensor_that_froze_long_ago_scores_the_same_day_by_day():
     coarse = np.round(office(4000) / 5)
     coarse[1000:] = coarse[1000] + 2
     series = hourly(coarse, office(4000, seed=1))
     model = Model.fit(series[:MONTH], causal=True)
-    day = model.score(series[-24 - model.context_rows :])
+    day, _ = model.resume(series[-24:], model.resume(series[:-24], None)[1])
     np.testing.assert_allclose(day.score[-24:], model.score(series).score[-24:], atol=1e-9)

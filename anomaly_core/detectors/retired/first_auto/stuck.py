@@ -10,9 +10,6 @@ from anomaly_core.series import Flags, Floats
 from anomaly_core.signals.grid import Grid
 from anomaly_core.signals.rolling import Rolling, lagged, run_ages
 
-RESTING_SHARE = 0.15  # a value held for more of the time than this is a state, such as "off", and no fault
-STEPS_PER_FAULT = 500  # the longest runs in the training rows are put down to faults, one for so many steps
-FEWEST_FAULTS = 3
 LEAD_IN = 48  # the steps before a run that show how lively the channel was
 LONG_RUN_FACTOR = 8  # few chance runs are so many times longer than the mean
 LEAST_FINENESS = 0.3  # so that a gross fault still alarms
@@ -29,30 +26,6 @@ class Stuck:
     usual_run: Floats  # steps spent at any other value
     usual_outage: Floats  # rows
     usual_repeat_share: Floats
-
-    @classmethod
-    def fit(cls, train: Grid) -> Stuck:
-        whole_runs = Rolling(causal=False, memory=len(train))
-        repeats = _repeats(train)
-        lengths, missing = whole_runs.run_lengths(repeats), ~train.read[:, train.rows]
-        outages = whole_runs.run_lengths(missing & lagged(missing, 1))
-        columns = []
-        for channel, known in enumerate(train.known):
-            values, runs, starts = train.values[channel, known], lengths[channel, known], ~repeats[channel, known]
-            distinct, counts = np.unique(values, return_counts=True)
-            rests = counts.max(initial=0) > RESTING_SHARE * len(values)
-            resting_value = distinct[counts.argmax()] if rests else np.inf
-            resting = values == resting_value
-            usual_run = _recurring_length(runs[starts & ~resting], len(train))
-            if (~resting).any():
-                usual_run = max(usual_run, np.quantile(runs[~resting], 1 - RESTING_SHARE, method="lower"))
-            usual_rest = runs[resting].max(initial=1)
-            begins = missing[channel] & ~np.r_[False, missing[channel, :-1]]
-            usual_outage = _recurring_length(outages[channel, begins], len(train)) if known.any() else np.inf
-            # A channel that held still for a quarter of the training rows may do so for ever.
-            usual = [length if length < len(values) / 4 else np.inf for length in (usual_rest, usual_run)]
-            columns.append([resting_value, *usual, usual_outage, (~starts & ~resting).sum() / len(train)])
-        return cls(*np.array(columns, float).T[..., None])
 
     def overrun(self, grid: Grid, rolling: Rolling) -> Floats:
         """By how many times a run of equal readings outlasts twice the usual length."""
@@ -90,8 +63,3 @@ def _repeats(grid: Grid) -> Flags:
     repeats = np.zeros_like(grid.known)
     repeats[:, 1:] = (np.diff(grid.values) == 0) & grid.known[:, 1:] & grid.known[:, :-1]
     return repeats
-
-
-def _recurring_length(lengths: Floats, steps: int) -> float:
-    faults = max(FEWEST_FAULTS, steps // STEPS_PER_FAULT)
-    return float(np.sort(lengths)[-faults - 1]) if len(lengths) > faults else 1.0

@@ -4,18 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from anomaly_core.detectors.auto.neighbours import nearest_distances
-from anomaly_core.detectors.auto.view import Measures, Setting, View
+from anomaly_core.detectors.retired.first_auto.view import Measures, Setting, View
 from anomaly_core.series import Floats
 from anomaly_core.signals.grid import Grid, Integers
+from anomaly_core.signals.neighbours import nearest_distances
 
 POINTS = 32  # a longer window is averaged down to about so many
-DEFAULT_PERIOD = 48  # for a channel that has none
 LIBRARY_WINDOWS = 8192  # shared among the channels; being fixed, it keeps the cost linear in the rows
 FEWEST_WINDOWS = 768
 UNKNOWN_SHARE = 0.1  # of a window, at most
@@ -62,21 +61,6 @@ class Shape(View):
     lengths: Integers
     libraries: list[list[Floats]]
     times: list[list[Floats]]
-
-    @classmethod
-    def fit(cls, train: Grid, setting: Setting) -> tuple[Self, Measures]:
-        lenses = _lenses(setting)
-        wanted = [[lens.steps or period or DEFAULT_PERIOD for period in setting.periods] for lens in lenses]
-        lengths = np.maximum(np.minimum(wanted, len(train) // 4), 2)
-        blocks = -(-lengths // POINTS)
-        lengths = np.rint(lengths / blocks).astype(np.intp) * blocks
-        samples = [
-            [_sample(train, channel, length, lens, setting.seed) for channel, length in enumerate(row)]
-            for lens, row in zip(lenses, lengths, strict=True)
-        ]
-        libraries, times = ([[sample[part] for sample in row] for row in samples] for part in (0, 1))
-        view = cls(lengths, libraries, times)
-        return view, view.measure(train, setting)
 
     def measure(self, grid: Grid, setting: Setting) -> Measures:
         rolling = setting.rolling

@@ -1,4 +1,4 @@
-"""How much each measure counts. One table serves every site; docs/figures.md says how it was chosen."""
+"""How much each measure counts."""
 
 from typing import NamedTuple
 

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
-from anomaly_core.detectors.auto.view import Measures, Setting, View
+from anomaly_core.detectors.retired.first_auto.view import Measures, Setting, View
 from anomaly_core.series import Floats
 from anomaly_core.signals.grid import Grid
-from anomaly_core.signals.regression import folds, mean_and_precision, step_weights, unexplained
+from anomaly_core.signals.regression import unexplained
 
 SHORT, LONG = 8, 16  # steps over which errors are averaged
 
@@ -19,18 +18,6 @@ SHORT, LONG = 8, 16  # steps over which errors are averaged
 class Relation(View):
     mean: Floats
     precision: Floats
-
-    @classmethod
-    def fit(cls, train: Grid, setting: Setting) -> tuple[Self, Measures]:
-        weights = step_weights(train.values, train.read)
-        errors = np.empty_like(train.values)
-        for fold in folds(len(train)):
-            others = weights.copy()
-            others[fold] = 0
-            fitted = mean_and_precision(train.values, train.read, others)
-            errors[:, fold] = unexplained(train.values[:, fold], train.read[:, fold], *fitted)
-        view = cls(*mean_and_precision(train.values, train.read, weights))
-        return view, view._measures(errors, train, setting)
 
     def measure(self, grid: Grid, setting: Setting) -> Measures:
         return self._measures(unexplained(grid.values, grid.read, self.mean, self.precision), grid, setting)

@@ -5,11 +5,7 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self
 
-import numpy as np
-
-from anomaly_core.detectors.auto import traits
 from anomaly_core.detectors.contract import State
 from anomaly_core.series import Flags, Floats
 from anomaly_core.signals.grid import Grid, Integers, Layout
@@ -32,14 +28,6 @@ class Setting:
     seed: int
 
     @classmethod
-    def fit(cls, train: Grid, layout: Layout, rolling: Rolling, seed: int) -> Setting:
-        seasons = Season.all_in(train, layout)
-        periods = np.array([traits.period_of(values) for values in train.values])
-        if seasons:  # a week-long window would blur every fault
-            periods = np.minimum(periods, max(traits.PERIODS[0], round(layout.steps_per_day)))
-        return cls(layout, rolling, seasons, periods, traits.idle_channels(train), seed)
-
-    @classmethod
     def restore(cls, state: State) -> Setting:
         seasons = [Season(**season) for season in state["seasons"]]
         layout, rolling = Layout(**state["layout"]), Rolling(**state["rolling"])
@@ -48,11 +36,6 @@ class Setting:
 
 class View(ABC):
     """One way of looking at the readings. Subclasses are dataclasses whose fields are all that they learnt."""
-
-    @classmethod
-    @abstractmethod
-    def fit(cls, train: Grid, setting: Setting) -> tuple[Self, Measures]:
-        """The view, and its measures of the training steps as they would be had it not seen them."""
 
     @abstractmethod
     def measure(self, grid: Grid, setting: Setting) -> Measures: ...

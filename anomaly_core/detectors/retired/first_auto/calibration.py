@@ -6,12 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from anomaly_core.detectors.auto.envelope import IDLE_PEAK_SHARE, PEAK_SHARE
-from anomaly_core.detectors.auto.view import Setting
+from anomaly_core.detectors.retired.first_auto.view import Setting
 from anomaly_core.series import Floats
-from anomaly_core.signals.rolling import quantiles, recurring_peak
 
-HIGH_SHARE = 0.9  # a higher quantile would lie among the faults in the training rows
 NEGLIGIBLE = 1e-3  # in a channel's own scale
 SMALLEST_UNIT = 0.05  # as a share of the high value
 
@@ -23,13 +20,6 @@ class Calibration:
     typical: Floats
     high: Floats
     peak: Floats
-
-    @classmethod
-    def fit(cls, measure: Floats, setting: Setting) -> Calibration:
-        # Of a channel that was never measured, no value is surprising.
-        typical, high = quantiles(measure, [0.5, HIGH_SHARE], empty=1 / NEGLIGIBLE**2)
-        bursts = np.maximum(high, recurring_peak(measure, IDLE_PEAK_SHARE) / 2)
-        return cls(typical, np.where(setting.idle[:, None], bursts, high), recurring_peak(measure, PEAK_SHARE))
 
     def adapted(self, measure: Floats, setting: Setting) -> Floats:
         """A measure that has been high for most of the memory reflects a new season or regime, and is scaled back."""

@@ -4,20 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Self
 
 import numpy as np
 
-from anomaly_core.detectors.auto.view import Measures, Setting, View
+from anomaly_core.detectors.retired.first_auto.view import Measures, Setting, View
 from anomaly_core.series import Flags, Floats
 from anomaly_core.signals.grid import Grid
-from anomaly_core.signals.regression import robust_ridge
-from anomaly_core.signals.rolling import Rolling, lagged, quantiles
+from anomaly_core.signals.rolling import Rolling, lagged
 
 LAGS = 6
 LEVEL_SPANS = (12, 24)  # longer memory, as two means and not as many more lags
 SEASON_LAGS = 4
-RIDGE = 1e-5
 SPAN = 16  # steps over which errors are averaged; a causal alarm can outlast its fault by as many
 
 
@@ -25,16 +22,6 @@ SPAN = 16  # steps over which errors are averaged; a causal alarm can outlast it
 class Forecast(View):
     coefficients: Floats  # a row per channel
     noisiness: Floats  # a column: each channel's forecast error as a share of its swing
-
-    @classmethod
-    def fit(cls, train: Grid, setting: Setting) -> tuple[Self, Measures]:
-        baselines, usable = _baselines(train, setting), _usable(train)
-        fits = map(robust_ridge, _inputs(train, baselines), train.values, usable, [RIDGE] * len(usable))
-        coefficients, errors = map(np.array, zip(*fits, strict=True))
-        errors[~usable] = np.nan
-        low, high = quantiles(train.readings, [0.05, 0.95])
-        noisiness = np.minimum(quantiles(np.abs(errors), [0.9])[0] / ((high - low) / 2 + 1e-9), 1)
-        return cls(coefficients, noisiness), _measures(errors, train, baselines, setting)
 
     def measure(self, grid: Grid, setting: Setting) -> Measures:
         baselines = _baselines(grid, setting)
