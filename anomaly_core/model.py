@@ -12,7 +12,7 @@ import numpy as np
 from anomaly_core.alarms.expectation import Expectation
 from anomaly_core.alarms.scored import Scored
 from anomaly_core.alarms.threshold import DEFAULT_BUDGET, Threshold, check_budget
-from anomaly_core.detectors.contract import Assessment, Detector, State
+from anomaly_core.detectors.contract import Accounted, Assessment, Detector, State
 from anomaly_core.detectors.registry import detector_class, saved_class
 from anomaly_core.detectors.streams import Timeline, open_stream
 from anomaly_core.errors import InputError
@@ -95,9 +95,9 @@ class Model:
             return self._scored(series, assessment), stream.state()
 
     def _scored(self, series: Series, assessment: Assessment) -> Scored:
-        raw, blame, source, drift, account = assessment
-        if account:
-            observed, expected, spread, condition = account
+        raw, blame, source, drift = assessment
+        if isinstance(assessment, Accounted):
+            observed, expected, spread, condition = assessment.account
         else:
             assert self.expectation
             observed, (expected, spread), condition = None, self.expectation.of(series), None

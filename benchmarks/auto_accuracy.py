@@ -1,6 +1,6 @@
-"""The accuracy of the default method on public data, with each view left out in turn if asked.
+"""The accuracy of the default method on public data.
 
-    python benchmarks/auto_accuracy.py DATA [--causal] [--ablation] [--suite NAME]...
+    python benchmarks/auto_accuracy.py DATA [--causal] [--suite NAME]...
 
 Only rows after the training rows count, except that VUS-PR covers a whole series, as TSB-AD has it. Areas are means
 over a suite's series; F1 and the false-alarm rate pool its rows. Nothing is point-adjusted.
@@ -15,7 +15,6 @@ import numpy as np
 from sklearn.metrics import average_precision_score
 
 from anomaly_core.datasets.loading import load_dataset
-from anomaly_core.detectors.auto.detector import VIEWS
 from anomaly_core.evaluation.vus import volumes
 from anomaly_core.injection import inject_field_faults
 from anomaly_core.model import Model
@@ -70,10 +69,10 @@ def vus_window(values: Floats) -> int:
     return best if 6 <= best <= 303 else 125
 
 
-def figures(cases: Cases, *, causal: bool, without: list[str], with_vus: bool) -> str:
+def figures(cases: Cases, *, causal: bool, with_vus: bool) -> str:
     areas, volumes_pr, truths, alarms = [], [], [], []
     for series, train_rows in cases:
-        scored = Model.fit(series[:train_rows], causal=causal, parameters={"without": without}).score(series)
+        scored = Model.fit(series[:train_rows], causal=causal).score(series)
         truths.append(series.labels[train_rows:])
         alarms.append(scored.alarm[train_rows:])
         if truths[-1].any():
@@ -90,14 +89,11 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("data", type=Path, help="the folder of public data sets")
     parser.add_argument("--causal", action="store_true")
-    parser.add_argument("--ablation", action="store_true")
     parser.add_argument("--suite", action="append", choices=SUITES)
     options = parser.parse_args()
     for suite in options.suite or SUITES:
-        for without in [[view] for view in ("stuck", *VIEWS)] if options.ablation else [[]]:
-            cases = SUITES[suite](options.data)
-            line = figures(cases, causal=options.causal, without=without, with_vus=suite.startswith("tsb"))
-            print(f"{suite:10} {'without ' + without[0] if without else '':17}{line}", flush=True)
+        line = figures(SUITES[suite](options.data), causal=options.causal, with_vus=suite.startswith("tsb"))
+        print(f"{suite:10} {line}", flush=True)
 
 
 if __name__ == "__main__":

@@ -60,7 +60,8 @@ def one_more_day() -> float:
     model = Model.fit(meter[:MONTH], causal=True)
     with tempfile.TemporaryDirectory() as folder:
         model.save(folder)
-        return seconds(lambda: Model.load(folder).score(meter[-model.context_rows - 24 :]), repeats=20)
+        _, memory = model.resume(meter[:-24], None)
+        return seconds(lambda: Model.load(folder).resume(meter[-24:], memory), repeats=20)
 
 
 def compare(share: float) -> None:

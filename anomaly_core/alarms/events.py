@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from anomaly_core.alarms.diagnosis import Diagnosis, diagnose
-from anomaly_core.alarms.episodes import SILENCES, Episode, find_episodes, incidents
+from anomaly_core.alarms.episodes import NEAR_ROWS, SILENCES, Episode, find_episodes, incidents
 from anomaly_core.alarms.scored import Scored
 from anomaly_core.alarms.sentences import ENDED, NEW_NORMAL, ONGOING, explain
 from anomaly_core.alarms.sizes import excess, severity
@@ -108,8 +108,13 @@ def _followed(series: Series, judged: Series, scored: Scored) -> Iterator[_Findi
             start, stop = leading.start, leading.stop
         cause = leading.cause if (start, stop) == (leading.start, leading.stop) else Condition.DEPARTED
         if leading.cause & SILENCES:
-            cause = Condition.MISSING if any(one.cause == Condition.MISSING for one in episodes) else leading.cause
-        is_open = stop == len(series) and cause != Condition.ABSENT
+            gaps = [one for one in episodes if one.cause == Condition.ABSENT and stop - start <= 2 * NEAR_ROWS]
+            cause, start, stop = (
+                (Condition.ABSENT, gaps[0].start, gaps[0].stop) if gaps else (Condition.MISSING, start, stop)
+            )
+        # A channel that is sampled slowly may have had no chance to recover.
+        is_latest = len(series) - stop < SURROUNDING_ROWS and np.isnan(series.values[stop:, leading.channel]).all()
+        is_open = is_latest and cause != Condition.ABSENT
         is_accepted = any(one.is_accepted and one.stop == stop for one in own)
         status = NEW_NORMAL if is_accepted else ONGOING if is_open else ENDED
         yield _Finding(slice(start, stop), min(one.raised for one in episodes), channels, status, cause)

@@ -96,11 +96,7 @@ def _moment(series: Series, row: int) -> str:
 
 def _duration(series: Series, rows: slice, *, with_last_step: bool = True) -> str:
     if not series.has_clock or len(series) < 2:
-        return (
-            _count(int(series.timestamps[rows.stop - 1] - series.timestamps[rows.start]) + with_last_step, "row")
-            if not series.has_clock
-            else "1 row"
-        )
+        return _count(rows.stop - rows.start, "row")
     seconds = seconds_spanned(series, rows, with_last_step=with_last_step)
     for unit, length in SECONDS.items():
         if seconds >= (3 if unit == "day" else 2) * length or (seconds == length and rows.stop - rows.start == 1):

@@ -54,7 +54,12 @@ class Assessment(NamedTuple):
     blame: Floats | None = None  # a row per row and a column per channel; each channel's part, on any scale
     source: NDArray | None = None  # from a method that chooses among detectors: the one chosen at each row
     drift: NDArray | None = None  # from a method that watches for drift: a `Drift` for each row, as int8
-    account: Account | None = None
+
+
+class Accounted(Assessment):
+    """From a method with `has_account`."""
+
+    account: Account
 
 
 class Detector(ABC):

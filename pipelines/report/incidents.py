@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from anomaly_core.alarms.sentences import ENDED
 from anomaly_core.progress import tracked
 from anomaly_core.results import SiteResult
 from pipelines.report import charts, paths
@@ -90,7 +91,12 @@ def write_report(
         loaders[site] = outline.load
         if site.incidents:
             kinds.update(outline.events["kind"].tolist())
-            columns = {name: outline.events[name].to_numpy(object) for name in _INCIDENT_COLUMNS}
+            events = {
+                "status": pd.Series([ENDED] * site.incidents),
+                "group_id": outline.events["event_id"],
+                **outline.events,
+            }
+            columns = {name: events[name].to_numpy(object) for name in _INCIDENT_COLUMNS}
             _shortlist(listed, site, columns, merits=outline.events["severity"].to_numpy(float))
             if latest:
                 _shortlist(newest, site, columns, merits=pd.DatetimeIndex(outline.events["end"]).as_unit("us").asi8)

@@ -50,7 +50,7 @@ def collect(values: Floats, periods: NDArray[np.intp]) -> tuple[NDArray[Any], Si
         low, cycle["centre"], high = np.nanquantile(values[:, cycle["channel"]], [0.01, 0.5, 0.99])
         cycle["scale"] = (high - low) / 2 or 1
     points = _points(values, cycles, np.zeros(len(cycles), ECHO))
-    room = max(FEWEST_POINTS, LIBRARY_POINTS // max(np.count_nonzero(periods), 1))
+    room = max(FEWEST_POINTS, LIBRARY_POINTS // max(len(cycles) // 2, 1))
     parts = [column[~np.isnan(column)][-room:] for column in points.T]
     cycles["size"] = [len(part) for part in parts]
     cycles["first"] = np.cumsum(cycles["size"]) - cycles["size"]
@@ -135,7 +135,7 @@ def _compare(
 
 
 @kernel
-def _least(squares: Singles) -> float:
+def _least(squares: Singles) -> np.float32:
     """Floats that are not negative sort like integers, whose least is found far faster."""
     bits, least = squares.view(np.int32), np.int32(2**31 - 1)
     for at in range(len(bits)):

@@ -41,7 +41,7 @@ CYCLIC_SHARE = 0.4  # a cycle is full of kinks, and its shapes say more
 SMOOTHING_SPAN, SMOOTHED_SHARE = 0.8, 0.85  # the first is of the period
 
 
-def tamed(hints: Floats) -> Floats:
+def tamed(hints: np.ndarray) -> Floats:
     """So that hints which agree outweigh one that shouts."""
     return np.log1p(np.square(hints / KNEE, dtype=float))
 
@@ -57,6 +57,8 @@ def so_far(passage: Passage, normal: Normal) -> Floats:
 def around(passage: Passage, normal: Normal, oddness: Floats) -> Floats:
     """What the rows on both sides show of something brief or misshapen. `oddness` is that of the shapes."""
     hints, kinks = passage.followed.hints, _kinks(passage.followed.error, normal)
+    # Zero is no bound of a channel that crosses it, so a ratio means nothing there.
+    hints[Hint.RATIO][:, (np.fmin.reduce(passage.sensed.judged) < 0)[normal.tracks["channel"]]] = 0
     by_track = np.zeros(kinks.shape)
     for (hint, rows), weight in BOTH_WAYS.items():
         by_track += weight * _averaged(hints[hint], rows)

@@ -15,7 +15,7 @@ from anomaly_core.signals.rolling import recurring_peak
 ODD, ODD_IN_CYCLE = 5.0, 3.0  # the least evidence that is an alarm by itself
 ODD_MARGIN = 1.75  # times the peak that a channel's evidence reaches in every other block
 BORNE_OUT = 2.0
-REACH_ROWS = 16  # so near to another alarm, the evidence is that one's
+REACH_ROWS = 32  # so near to another alarm, the evidence is that one's
 LIVELY_SHARE = 0.7  # of its readings differ from the one before
 CROWD = 0.15  # more for each e-fold of channels
 ODD_EDGE = 0.75  # of a stretch's highest evidence: where it begins and ends

@@ -15,7 +15,7 @@ from anomaly_core.detectors.auto.normal import Normal
 from anomaly_core.detectors.auto.periods import period_of
 from anomaly_core.detectors.auto.rows import Rows
 from anomaly_core.detectors.auto.tracking.records import SIGNS, TRACK, Inputs
-from anomaly_core.detectors.auto.tracks import Learnt, learn_track
+from anomaly_core.detectors.auto.tracks import STEADY, Learnt, learn_track
 from anomaly_core.progress import tracked
 from anomaly_core.series import Floats
 
@@ -60,7 +60,7 @@ def learn_normal(train: Rows, names: Sequence[str], budget: float, *, causal: bo
         cycles,
         library,
         tracks,
-        np.concatenate([learnt.slot_spreads for learnt in everyone]),
+        np.concatenate([learnt.widths for learnt in everyone]),
         np.concatenate([learnt.profile for learnt in everyone]),
         periods,
         train.is_brief and not wary,
@@ -81,7 +81,7 @@ def learn_normal(train: Rows, names: Sequence[str], budget: float, *, causal: bo
 
 def _own_period(learnt: Learnt) -> int:
     """That of a cycle which the calendar leaves unexplained, or 0."""
-    if learnt.track["swing"] < LEAST_SWING * learnt.track["resolution"] and learnt.track["restlessness"] > 0.1:
+    if learnt.track["swing"] < LEAST_SWING * learnt.track["resolution"] and learnt.track["restlessness"] > STEADY:
         return 0
     return period_of(learnt.held_out) if learnt.track["size"] == 1 else 0
 

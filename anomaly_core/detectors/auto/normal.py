@@ -50,7 +50,7 @@ class Normal:
     cycles: NDArray[Any]
     library: NDArray[np.float32]
     tracks: NDArray[Any]
-    slot_spreads: Floats
+    widths: Floats
     first_profiles: Floats
     periods: NDArray[np.intp]  # in rows: of each channel's cycle that nothing else explains, or 0
     is_brief: bool  # the training rows were too few days to show what is rare
@@ -108,6 +108,6 @@ class Normal:
     ) -> Followed:
         out = Followed.blank(len(rows), len(self.tracks))
         times = rows.seconds, rows.wall, rows.after_clock_change(CLOCK_CHANGE_DAYS)
-        learnt = self.tracks, self.slot_spreads, memory.tracks, memory.profiles
+        learnt = self.tracks, self.widths, memory.tracks, memory.profiles
         follow(*times, inputs, *learnt, out, block_rows, peaks)
         return out

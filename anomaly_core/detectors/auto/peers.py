@@ -18,8 +18,9 @@ KNOTS = (0.2, 0.5, 0.8, 0.92)  # quantiles at which a relation may bend
 MOST_TERMS, MOST_FAILURES = 12, 3
 SAMPLE_ROWS = 3000
 FEWEST_ROWS = 60
-CHANCE_GAIN, MOST_GAIN = 15, 0.4
-LEAST_GAINS = (0.05, 0.1, 0.15, 0.3)  # of the held-out squared error: what one more term must bring it under
+# The share of the held-out squared error that one more term must remove: at least, by its memory, and at most.
+LEAST_GAINS, MOST_GAIN = (0.05, 0.1, 0.15, 0.3), 0.4
+CHANCE_GAIN = 15  # over the number of independent errors
 RIDGE = 1e-6
 HELD_ROWS = 12  # a missing source keeps its last value for so long; then the relation cannot be judged
 EXTRAPOLATION_DOUBT = 0.6  # of a term's reach beyond the training range

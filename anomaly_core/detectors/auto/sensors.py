@@ -47,19 +47,19 @@ PULSE = np.dtype(
 
 TURN = 360.0
 ANGLE_NAME = re.compile(r"direction|bearing.*deg|heading|azimuth|yaw|(^|[^a-z])w?dir([^a-z]|$)", re.IGNORECASE)
-GRAIN_ROWS = 4
-FEW_VALUES = 20
-FEWEST_RISES = 30
+GRAIN_ROWS = 4  # changes in a row, for readings to count as rounded more coarsely
+FEWEST_RISES = 30  # of a register
 RESOLUTION_OF_LEVEL = 0.01  # the coarsest that is believed, unless the readings are written no finer
 SILENCE_FACTOR = 3  # times the longest silence that recurs
 RUN_FACTOR = 3  # times the longest run that recurs
-ROWS_PER_FAULT = 700  # the longest runs in the training rows are put down to faults, one for so many rows
+FEW_RUNS = 30  # and more, for the share of the training rows that this run fills
+ROWS_AS_A_DAY = 100  # where there is no clock
+DAYS_PER_FAULT = 21  # the longest runs in the training rows are put down to faults, one for so many days
 CALM = HOUR
-FEW_RUNS = 30
 FEWEST_REPEATS = 3
 CHANCE = 1e-7  # of a run, were repeats independent, for it to count as frozen
 REPEAT_MEMORY, RUN_MEMORY = 48, 700  # rows
-RESTING_SHARE, FEWEST_RESTS = 0.1, 3
+RESTING_SHARE, FEWEST_RESTS, FEW_VALUES = 0.1, 3, 20
 STUCK, MISSING, FELL, ABSENT = map(int, (Condition.STUCK, Condition.MISSING, Condition.FELL, Condition.ABSENT))
 
 
@@ -91,12 +91,8 @@ def describe(train: Rows, names: Sequence[str], *, wary: bool) -> NDArray[Any]:
             readings = np.diff(readings)
             sensor["resolution"], sensor["rests"][0] = min(sensor["resolution"], _resolution(readings)), 0
         else:
-            _describe_runs(
-                sensor,
-                readings,
-                sensor["pace"] * len(readings) / DAY if train.has_clock else len(readings) / 100,
-                train.is_brief and not wary,
-            )
+            per_day = DAY / sensor["pace"] if train.has_clock else ROWS_AS_A_DAY
+            _describe_runs(sensor, readings, per_day, is_trusted=train.is_brief and not wary)
         sensor["centre"] = np.median(readings)
         reach = np.ptp(readings) + sensor["resolution"]
         sensor["bounds"] = readings.min() - 3 * reach, readings.max() + 3 * reach
@@ -220,7 +216,7 @@ def _overdue(sensor: Any, pulse: Any, reading: float) -> float:
 
 def _longest_silence(pauses: Floats, pace: float, has_clock: bool) -> float:
     """A pause that comes nearly every week, such as a weekend, is routine."""
-    outages = max(1, int(0.6 * pauses.sum() / WEEK) if has_clock else len(pauses) // ROWS_PER_FAULT)
+    outages = max(1, int(0.6 * pauses.sum() / WEEK) if has_clock else len(pauses) // (7 * ROWS_AS_A_DAY))
     usual = np.sort(pauses)[-outages - 1] if len(pauses) > outages else pace
     return max(SILENCE_FACTOR * usual, min(10 * pace, 3 * HOUR)) + pace / 2
 
@@ -249,7 +245,8 @@ def _resolution(readings: Floats) -> float:
     return min(step, max(grain, RESOLUTION_OF_LEVEL * level, step / 100))
 
 
-def _describe_runs(sensor: Any, readings: Floats, days: float, brief: bool) -> None:
+def _describe_runs(sensor: Any, readings: Floats, per_day: float, *, is_trusted: bool) -> None:
+    days = len(readings) / per_day
     starts = np.flatnonzero(np.diff(readings, prepend=np.nan) != 0)
     repeats, held = np.diff(starts, append=len(readings)) - 1, readings[starts]
     values, which = np.unique(held, return_inverse=True)
@@ -268,13 +265,13 @@ def _describe_runs(sensor: Any, readings: Floats, days: float, brief: bool) -> N
     runs = np.sort(repeats[~np.isin(which, rests)])
     if not len(runs) or len(values) <= 2:
         return
-    faults = min(0 if brief else 1 + int(days / 21), len(runs) // 20)
+    faults = min(0 if is_trusted else 1 + int(days / DAYS_PER_FAULT), len(runs) // 20)
     runs = runs[: len(runs) - faults]
     # Long runs are few, so the longest says less of what is to come.
     sensor["longest_run"] = RUN_FACTOR * runs[-1] * (1 + FEW_RUNS * runs[-1] / len(readings))
     sensor["repeat_share"] = runs.sum() / (runs + 1).sum()
     if sensor["repeat_share"] > 0.5:  # it is reported by exception, and may be calm for a good while
-        sensor["longest_run"] = max(sensor["longest_run"], len(readings) / days * CALM / DAY)
+        sensor["longest_run"] = max(sensor["longest_run"], per_day * CALM / DAY)
 
 
 def _is_angle(name: str, readings: Floats) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 
 from anomaly_core.detectors.auto.normal import Normal, Passage
 from anomaly_core.detectors.auto.tracking.records import QUIET
-from anomaly_core.detectors.contract import Account, Assessment, Condition
+from anomaly_core.detectors.contract import Account, Accounted, Assessment, Condition
 from anomaly_core.series import Floats
 
 NORM = 3  # channels are pooled by this norm: the worst leads, and others that join in still count
@@ -29,7 +29,9 @@ def assessment(passage: Passage, normal: Normal, evidence: Floats) -> Assessment
     pooled = np.linalg.norm(evidence, NORM, axis=1) / ORDINARY
     is_alarm = (account.condition & _ALARMS).any(axis=1)
     score = np.where(is_alarm, MILDEST_ALARM + pooled / 2, pooled / (1 + pooled))
-    return Assessment(score, _blame(passage, normal, account), account=account)
+    result = Accounted(score, _blame(passage, normal, account))
+    result.account = account
+    return result
 
 
 def _account(passage: Passage, normal: Normal) -> Account:

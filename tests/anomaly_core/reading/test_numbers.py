@@ -115,3 +115,9 @@ def test_an_exponent_or_a_hexadecimal_code_is_no_unit(see):
 def test_a_declared_mark_is_found_in_single_precision(see):
     frame = pd.DataFrame({"flow": [1.5, -999.9, 3.4028235e38]}, dtype="float32")
     assert see(frame, missing=[-999.9, 3.4028235e38, 1e300]).values == {"flow": [1.5, None, None]}
+
+
+def test_a_counter_that_drops_out_has_no_rise_there_and_no_spike_after(see):
+    counts = [1000 + 2 * row for row in range(30)]
+    counts[10:12] = 0, 0
+    assert see(column(*counts), counters="flow").values == {"flow": [None] + [2] * 9 + [0, 0] + [2] * 18}

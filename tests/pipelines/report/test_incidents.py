@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from anomaly_core import detect
 from anomaly_core.alarms.scored import Scored
 from anomaly_core.results import SiteResult
 from anomaly_core.series import Series
@@ -292,3 +293,16 @@ def test_a_failure_leaves_the_earlier_report(tmp_path):
     with pytest.raises(OSError, match="unreadable"):
         write_report(path, failing(), title="Plant")
     assert (list(tmp_path.iterdir()), path.read_bytes()) == ([path], earlier)
+
+
+def test_repeats_are_listed_under_the_worst_of_them_and_an_open_fault_says_so(show):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"time": pd.date_range("2024-01-01", periods=1500, freq="h"), "flow": rng.normal(50, 1, 1500)})
+    for first in (800, 1000, 1200):
+        frame.loc[first : first + 20, "flow"] = 1
+    frame.loc[1450:, "flow"] += 12
+    page = show(*detect(frame, train_rows=672).sites)
+    assert sorted(texts(page, "article .kind")) == ["Level shift", "Stuck"]
+    assert texts(page, ".repeats summary") == ["The same fault 2 more times"]
+    assert page.locator(".repeats tr[id]").count() == 2
+    assert texts(page, ".facts b") == ["Ongoing"]

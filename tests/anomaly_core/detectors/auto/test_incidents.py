@@ -111,12 +111,10 @@ def test_a_return_from_a_new_normal_is_no_incident_nor_does_one_stray_reading_ma
     assert (event.start_row, event.status) == (1000, "new normal")
 
 
-def test_a_wandering_channel_that_comes_back_at_once_is_not_reported_for_it(causal):
+def test_a_wandering_channel_that_comes_back_at_once_opens_no_lasting_incident(causal):
     heat = 80 + 4 * weather(6000, memory=400) + 0.1 * noise(6000, 1)
     heat[4000:4600] -= np.linspace(0, 40, 600)
-    assert all(
-        event.start_row < 4590 and event.end_row < 4700 for event in incidents(table("5min", heat=heat), causal, 3000)
-    )
+    assert all(event.end_row <= 4600 for event in incidents(table("5min", heat=heat), causal, 3000))
 
 
 def test_one_bad_reading_is_one_row_and_faults_two_days_apart_are_two(causal):
