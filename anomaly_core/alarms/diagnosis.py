@@ -63,7 +63,8 @@ def diagnose(
         return spike if errors[spike.peak] > 0 else replace(spike, kind="dip")
 
     frozen = _frozen_rows(observed, errors, event)
-    if frozen and not (is_exact and np.ptp(observed[event][~missing[event]])):
+    held = observed[event][~missing[event]]
+    if frozen and not (is_exact and (len(held) < SHORTEST_STUCK or np.ptp(held))):
         return at("stuck", frozen)
     if not is_exact and (spike := _spike_rows(errors, event)):
         return pointed(spike)

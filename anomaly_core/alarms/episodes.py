@@ -85,13 +85,8 @@ def _have_one_cause(earlier: Episode, later: Episode, *, is_plant_wide: bool) ->
     if bool(earlier.cause & SILENCES) != bool(later.cause & SILENCES):
         return False
     if Condition.STUCK in (earlier.cause, later.cause) and earlier.cause != later.cause:
-        # Only the slide into it, the recovery and its echoes are part of a frozen run.
         frozen, other = (earlier, later) if earlier.cause == Condition.STUCK else (later, earlier)
-        if earlier.channel == later.channel:
-            return len(other) <= min(NEAR_ROWS, NEAR_SHARE * len(frozen)) or len(frozen) <= NEAR_SHARE * len(other)
-        return abs(frozen.start - other.start) <= NEAR_ROWS or (
-            other.cause == Condition.DISAGREES and frozen.start <= other.start <= frozen.raised + NEAR_ROWS
-        )
+        return _goes_with_frozen(frozen, other, is_plant_wide=is_plant_wide)
     if earlier.channel == later.channel:
         return later.start <= earlier.cleared
     if later.start - earlier.start <= max(NEAR_ROWS, NEAR_SHARE * min(len(earlier), len(later))):
@@ -101,3 +96,14 @@ def _have_one_cause(earlier: Episode, later: Episode, *, is_plant_wide: bool) ->
     # A fault in one channel shows as a disagreement in those that it helps to predict.
     is_echo = later.cause == Condition.DISAGREES
     return is_plant_wide or is_echo or len(later) >= NEAR_SHARE * len(earlier)
+
+
+def _goes_with_frozen(frozen: Episode, other: Episode, *, is_plant_wide: bool) -> bool:
+    """The slide into a frozen run, the recovery and its echoes are part of it. It may itself be part of more."""
+    if is_plant_wide and other.start <= frozen.start + NEAR_ROWS and frozen.stop <= other.cleared + NEAR_ROWS:
+        return True
+    if frozen.channel == other.channel:
+        is_slide = len(other) <= min(2 * NEAR_ROWS, NEAR_SHARE * len(frozen))
+        return is_slide or len(frozen) <= NEAR_SHARE * len(other)
+    latest = frozen.raised if other.cause == Condition.DISAGREES else frozen.start
+    return frozen.start - NEAR_ROWS <= other.start <= latest + NEAR_ROWS

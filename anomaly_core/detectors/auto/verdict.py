@@ -12,6 +12,7 @@ from anomaly_core.series import Floats
 NORM = 3  # channels are pooled by this norm: the worst leads, and others that join in still count
 ORDINARY = 2.0  # the evidence that scores 0.5, or 1.5 in an alarm
 MILDEST_ALARM = 1.001
+ALARMED_ALLOWANCE = 3.0  # times the spread: a relation that raised an alarm is shown even if less sure
 SILENT_EVIDENCE = 3.0
 
 _SILENT = int(Condition.MISSING | Condition.ABSENT | Condition.FELL)
@@ -38,9 +39,10 @@ def _account(passage: Passage, normal: Normal) -> Account:
     (sensed, followed), own, related, targets = passage, normal.own, normal.related, normal.targets
     condition = sensed.condition | _OWN[followed.phase[:, own]]
     condition[:, targets] |= _RELATED[followed.phase[:, related]]
-    # The other channels say best what one should read, unless they are missing or it has gone wrong with them.
+    # The other channels say best what one should read, unless they are less sure or it has gone wrong with them.
     is_together = (followed.phase[:, targets] > QUIET) & (followed.phase[:, related] == QUIET)
-    by_peers = ~np.isnan(followed.expected[:, related]) & ~is_together & ~followed.is_far_out[:, related]
+    allowed = followed.spread[:, targets] * np.where(followed.phase[:, related] > QUIET, ALARMED_ALLOWANCE, 1)
+    by_peers = ~np.isnan(followed.expected[:, related]) & ~is_together & (followed.spread[:, related] <= allowed)
     expected, spread = followed.expected[:, own].copy(), followed.spread[:, own].copy()
     expected[:, targets] = np.where(by_peers, followed.expected[:, related], expected[:, targets])
     spread[:, targets] = np.where(by_peers, followed.spread[:, related], spread[:, targets])

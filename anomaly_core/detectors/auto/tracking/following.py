@@ -44,7 +44,6 @@ from anomaly_core.jit import linked_kernel
 from anomaly_core.series import Flags, Floats
 
 BURST_ERROR = 4.0  # spreads: all that an ordinary burst counts for
-FAR_OUT = 3.0  # usual errors
 
 
 def first_memories(tracks: NDArray[Any]) -> NDArray[Any]:
@@ -99,7 +98,6 @@ def follow(
             noise = lever * widths[slot] * memory.scales[CURRENT]
             spread = max(np.sqrt(noise**2 + inputs.doubts[cell] + memory.doubt), track.resolution)
             out.expected[cell], out.spread[cell] = base + expected, spread
-            out.is_far_out[cell] = inputs.doubts[cell] > (FAR_OUT * max(noise, track.resolution)) ** 2
             if np.isnan(own):
                 out.error[cell], out.phase[cell] = np.nan, wait_for_readings(track, memory, seconds[row])
                 continue

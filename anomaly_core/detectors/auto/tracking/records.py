@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from anomaly_core.series import Flags, Floats
+from anomaly_core.series import Floats
 
 SPANS = (3.0, 9.0, 27.0, 81.0, 243.0)  # rows over which errors are averaged
 N = len(SPANS)
@@ -144,11 +144,10 @@ class Followed(NamedTuple):
     height: Floats  # the furthest that a sign has gone in the episode, as a multiple of its limit
     guilt: Floats  # how far the channel is to blame, by this track
     phase: NDArray[np.int8]
-    is_far_out: Flags  # the doubt is far more than the usual error
     hints: NDArray[np.float32]  # such a table for each `Hint`
 
     @classmethod
     def blank(cls, *shape: int) -> Followed:
         expected, spread, error, height, guilt = np.zeros((5, *shape))
-        phase, is_far_out = np.zeros(shape, np.int8), np.zeros(shape, bool)
-        return cls(expected, spread, error, height, guilt, phase, is_far_out, np.zeros((len(Hint), *shape), np.float32))
+        hints = np.zeros((len(Hint), *shape), np.float32)
+        return cls(expected, spread, error, height, guilt, np.zeros(shape, np.int8), hints)
