@@ -33,9 +33,11 @@ BOTH_WAYS = {
     (Hint.JUMP, 65): 0.5,
     (Hint.RATIO, 9): 0.8,
     (Hint.MEAN, 5): 0.25,
+    (Hint.UNDER, 9): 0.3,
 }
 KINKS = {5: 0.35, 17: 0.75, 65: 1.6}
-BOTH_WAYS_HEIGHT, BOTH_WAYS_NOVELTY = 0.2, 0.2
+SPIKE_WEIGHT, LEAST_SPIKE = 1.3, 0.45  # a kink in one row of a routine, beyond what noise gives
+BOTH_WAYS_HEIGHT, BOTH_WAYS_NOVELTY = 0.2, 0.1
 SWITCH_SHARE = 0.1  # switching is operation
 CYCLIC_SHARE = 0.4  # a cycle is full of kinks, and its shapes say more
 SMOOTHING_SPAN, SMOOTHED_SHARE = 0.8, 0.85  # the first is of the period
@@ -64,6 +66,7 @@ def around(passage: Passage, normal: Normal, oddness: Floats) -> Floats:
         by_track += weight * _averaged(hints[hint], rows)
     for rows, weight in KINKS.items():
         by_track += weight * _averaged(kinks, rows)
+    by_track += SPIKE_WEIGHT * tamed(np.maximum(kinks - LEAST_SPIKE, 0)) * (normal.tracks["size"] > 1)
     evidence = _by_channel(by_track, normal) * np.where(normal.periods, CYCLIC_SHARE, 1) + oddness
     # A finely sampled cycle that no calendar explains has hard and easy phases, which this smooths over.
     for column, period in zip(evidence.T, normal.periods, strict=True):
