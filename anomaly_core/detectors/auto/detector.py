@@ -61,7 +61,7 @@ class Auto(Detector, Streamable):
         for shapes in tracked(self._shapes, "Comparing shapes"):
             oddness[:, shapes.channel] = shapes.oddness(passage.sensed.judged[:, shapes.channel], rows.seconds)
         hindsight.fit_edges(passage)
-        around = evidence.around(passage, self._normal, oddness)
+        around = evidence.around(passage, self._normal, oddness, {one.channel: one.period for one in self._shapes})
         hindsight.add_odd_stretches(passage, self._normal, around, oddness, self.budget)
         return assessment(passage, self._normal, around + evidence.lasting(passage, self._normal))
 

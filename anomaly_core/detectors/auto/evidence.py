@@ -5,6 +5,8 @@ One table of weights serves every site. docs/figures.md says how it was chosen.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 from scipy import ndimage
 
@@ -56,8 +58,11 @@ def so_far(passage: Passage, normal: Normal) -> Floats:
     return evidence + STRANGE_WEIGHT * tamed(hints[Hint.STRANGE, :, normal.own]) + _overdue(passage)
 
 
-def around(passage: Passage, normal: Normal, oddness: Floats) -> Floats:
-    """What the rows on both sides show of something brief or misshapen. `oddness` is that of the shapes."""
+def around(passage: Passage, normal: Normal, oddness: Floats, periods: Mapping[int, int]) -> Floats:
+    """What the rows on both sides show of something brief or misshapen. `oddness` is that of the shapes.
+
+    `periods` are by channel.
+    """
     hints, kinks = passage.followed.hints, _kinks(passage.followed.error, normal)
     # Zero is no bound of a channel that crosses it, so a ratio means nothing there.
     hints[Hint.RATIO][:, (np.fmin.reduce(passage.sensed.judged) < 0)[normal.tracks["channel"]]] = 0
@@ -69,7 +74,8 @@ def around(passage: Passage, normal: Normal, oddness: Floats) -> Floats:
     by_track += SPIKE_WEIGHT * tamed(np.maximum(kinks - LEAST_SPIKE, 0)) * (normal.tracks["size"] > 1)
     evidence = _by_channel(by_track, normal) * np.where(normal.periods, CYCLIC_SHARE, 1) + oddness
     # A finely sampled cycle that no calendar explains has hard and easy phases, which this smooths over.
-    for column, period in zip(evidence.T, normal.periods, strict=True):
+    for channel, period in periods.items():
+        column = evidence[:, channel]
         if (span := int(period * SMOOTHING_SPAN) | 1) > 1:
             column += SMOOTHED_SHARE * (np.abs(ndimage.uniform_filter1d(column, span)) - column)
     return evidence

@@ -12,7 +12,7 @@ from anomaly_core.series import Floats
 from anomaly_core.signals.edges import fitted_extent, frozen_runs, runs, separate_faults
 from anomaly_core.signals.rolling import recurring_peak
 
-ODD, ODD_IN_CYCLE = 5.0, 3.0  # the least evidence that is an alarm by itself
+ODD, ODD_IN_CYCLE = 6.0, 3.0  # the least evidence that is an alarm by itself
 ODD_MARGIN = 1.75  # times the peak that a channel's evidence reaches in every other block
 BORNE_OUT = 2.0
 REACH_ROWS = 32  # so near to another alarm, the evidence is that one's

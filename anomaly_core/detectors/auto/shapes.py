@@ -83,6 +83,7 @@ class Shapes:
     scale: float
     step: float
     crowd: int  # the channels that share the room for windows
+    period: int  # in rows, or 0
     weights: Floats  # by lens and measure
     lengths: list[int]
     libraries: list[Floats]
@@ -109,7 +110,9 @@ class Shapes:
         ]
         libraries, times = map(list, zip(*samples, strict=True))
         step, usual = train.step, np.zeros((2, np.count_nonzero(weights), 1))
-        shapes = cls(channel, float(centre), float(scale), step, crowd, weights, lengths, libraries, times, usual)
+        shapes = cls(
+            channel, float(centre), float(scale), step, crowd, int(period), weights, lengths, libraries, times, usual
+        )
         for number, measure in enumerate(shapes._measures(signal)):
             known = measure[~np.isnan(measure)]
             usual[:, number, 0] = np.quantile(known, [0.5, HIGH_SHARE]) if len(known) else FURTHEST
