@@ -18,7 +18,7 @@ from anomaly_core.evaluation.papers.sapdad import ABLATIONS, TRAIN_SHARE
 from anomaly_core.evaluation.splits import normal_rows
 
 SEEDS = range(3)
-PEERS = ("iforest", "pca", "auto")
+PEERS = ("iforest", "pca")
 
 
 def main(data: Path) -> None:

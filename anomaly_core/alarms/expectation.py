@@ -1,4 +1,4 @@
-"""What each channel should have read, whichever method raised the alarm."""
+"""What each channel should have read, for a method that does not say so itself."""
 
 from __future__ import annotations
 

@@ -1,1 +1,1 @@
-"""Groundwork that the default method and the explanations share: even steps, rolling statistics and seasons."""
+"""Groundwork that the default method and the explanations share: even steps, rolling statistics, seasons and edges."""
