@@ -71,7 +71,8 @@ def around(passage: Passage, normal: Normal, oddness: Floats, periods: Mapping[i
         by_track += weight * _averaged(hints[hint], rows)
     for rows, weight in KINKS.items():
         by_track += weight * _averaged(kinks, rows)
-    by_track += SPIKE_WEIGHT * tamed(np.maximum(kinks - LEAST_SPIKE, 0)) * (normal.tracks["size"] > 1)
+    is_smooth_routine = (normal.tracks["size"] > 1) & (normal.tracks["burst"] == 0)
+    by_track += SPIKE_WEIGHT * tamed(np.maximum(kinks - LEAST_SPIKE, 0)) * is_smooth_routine
     evidence = _by_channel(by_track, normal) * np.where(normal.periods, CYCLIC_SHARE, 1) + oddness
     # A finely sampled cycle that no calendar explains has hard and easy phases, which this smooths over.
     for channel, period in periods.items():

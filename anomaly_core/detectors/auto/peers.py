@@ -22,7 +22,7 @@ FEWEST_ROWS = 60
 LEAST_GAINS, MOST_GAIN = (0.05, 0.1, 0.15, 0.3), 0.4
 CHANCE_GAIN = 15  # over the number of independent errors
 RIDGE = 1e-6
-HELD_ROWS = 12  # a missing source keeps its last value for so long; then the relation cannot be judged
+HELD_ROWS = 12  # the longest that a missing source keeps its last value; then the relation cannot be judged
 EXTRAPOLATION_DOUBT = 0.6  # of a term's reach beyond the training range
 # Causes, which explain the other channels and are not explained by them.
 DRIVER_NAME = re.compile(
@@ -166,12 +166,14 @@ def _weigh(terms: NDArray[Any], means: Floats, values: Floats, routine: Floats) 
 def recent_means(values: Floats, sensors: NDArray[Any], recall: NDArray[Any]) -> Floats:
     """By row, channel and memory. `recall` is brought up to date."""
     means = np.empty((*values.shape, len(MEMORIES)))
-    _recent_means(np.clip(values, *sensors["bounds"].T), recall, means)
+    # Only a source that is sampled slowly was also held in training. Any other would be taken for a disagreement.
+    held_rows = np.minimum(1.5 * (sensors["pace"] / sensors["pace"].min() - 1), HELD_ROWS)
+    _recent_means(np.clip(values, *sensors["bounds"].T), held_rows, recall, means)
     return means
 
 
 @kernel
-def _recent_means(values: Floats, recall: NDArray[Any], means: Floats) -> None:
+def _recent_means(values: Floats, held_rows: Floats, recall: NDArray[Any], means: Floats) -> None:
     for row in range(len(values)):
         for channel in range(len(recall)):
             own, reading = recall[channel], values[row, channel]
@@ -181,7 +183,7 @@ def _recent_means(values: Floats, recall: NDArray[Any], means: Floats) -> None:
                     own.means[place] = reading if own.unheard > HELD_ROWS else mean + (reading - mean) / MEMORIES[place]
             own.unheard = own.unheard + 1 if np.isnan(reading) else 0
             for place in range(len(MEMORIES)):
-                means[row, channel, place] = np.nan if own.unheard > HELD_ROWS else own.means[place]
+                means[row, channel, place] = np.nan if own.unheard > held_rows[channel] else own.means[place]
 
 
 def predict(terms: NDArray[Any], relations: int, means: Floats, grains: Floats) -> tuple[Floats, Floats]:

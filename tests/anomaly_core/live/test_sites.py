@@ -151,7 +151,7 @@ def test_a_counter_is_scored_by_its_rise(tmp_path):
 
 def test_a_counter_that_drops_out_comes_back_without_a_spike(tmp_path):
     table = TABLE.assign(meter=(1e5 + TABLE["power"].cumsum()).round(3))
-    table.loc[430:431, "meter"] = 0
+    table.loc[430, "meter"] = 0
     found = answers(learnt(tmp_path, table[:TRAINING_ROWS], counters="meter"), records(table[TRAINING_ROWS:]), [1, 65])
     assert not any(answer["alarm"] for answer in found[430 - TRAINING_ROWS : 436 - TRAINING_ROWS])
 

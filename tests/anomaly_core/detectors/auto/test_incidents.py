@@ -136,6 +136,13 @@ def test_a_fault_is_not_hidden_by_a_long_one_in_another_channel(causal):
     ]
 
 
+def test_stray_empty_cells_in_a_peer_are_no_disagreement(causal):
+    flow = 50 + 10 * noise(2000)
+    frame = table(flow=flow + 0.2 * noise(2000, 1), power=2 * flow + 0.4 * noise(2000, 2))
+    frame.loc[800::100, "flow"] = np.nan
+    assert incidents(frame, causal) == []
+
+
 def test_absent_rows_are_missing_data(causal):
     (event,) = incidents(meter().drop(range(1000, 1047)).reset_index(drop=True), causal)
     assert_fits(event, 999, 1000)

@@ -67,7 +67,7 @@ def test_recent_means_match_pandas():
     values = np.random.default_rng(0).normal(size=(50, 2))
     values[[0, 10, 11], 0] = np.nan
     sensors = np.zeros(2, SENSOR)
-    sensors["bounds"] = -np.inf, np.inf
+    sensors["bounds"], sensors["pace"] = (-np.inf, np.inf), (3, 1)
     means = peers.recent_means(values, sensors, peers.first_recall(2))
     for place, memory in enumerate(peers.MEMORIES):
         slow = pd.DataFrame(values).ewm(alpha=1 / memory, adjust=False, ignore_na=True).mean()
