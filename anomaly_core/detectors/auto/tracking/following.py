@@ -43,6 +43,7 @@ from anomaly_core.detectors.auto.tracking.signs import HOLD, forget_forecast, re
 from anomaly_core.jit import linked_kernel
 from anomaly_core.series import Flags, Floats
 
+FAR_OUT = 30.0  # usual errors: a miss teaches nothing where its sources leave so much doubt
 BURST_ERROR = 4.0  # spreads: all that an ordinary burst counts for
 
 
@@ -136,5 +137,5 @@ def follow(
                 learn_on_trial(track, memory, profiles, slot, expected + miss, lever, spread)
                 if out.phase[cell] == ACCEPTED:
                     accept(track, memory, profiles)
-            else:
+            elif inputs.doubts[cell] < (FAR_OUT * max(noise, track.resolution)) ** 2:
                 learn(track, memory, profiles, slot, error, lever, spread)
