@@ -36,8 +36,8 @@ _NOT_A_TABLE = re.compile(
 _MOST_LAYERS = 3
 
 
-def open_grid(path: Path, options: ReadOptions, account: Account) -> Grid:
-    data = _read_bytes(path, account)
+def open_grid(source: Path | IO[Any], options: ReadOptions, account: Account) -> Grid:
+    data = _read_bytes(source, account) if isinstance(source, Path) else _read_open_file(source, account)
     for _ in range(_MOST_LAYERS + 1):
         try:
             inner = _unpack(data, options, account)
@@ -64,10 +64,22 @@ def _read_bytes(path: Path, account: Account) -> bytes:
         raise account.refusal(f"it cannot be opened ({error.strerror}). Check the path and its permissions.") from None
 
 
-def _read_within_limits(stream: IO[bytes], packed_size: int | None, account: Account) -> bytes:
+def _read_open_file(file: IO[Any], account: Account) -> bytes:
+    """From where it stands to its end. It stays open."""
+    try:
+        return _read_within_limits(file, None, account)
+    except InputError:
+        raise
+    except UnicodeDecodeError as error:
+        raise account.refusal(f"it is not {error.encoding} text. Open it with 'rb', or give its path.") from None
+    except _DAMAGE as error:
+        raise account.refusal(f"the open file cannot be read ({error}). Open it with 'rb', or give its path.") from None
+
+
+def _read_within_limits(stream: IO[Any], packed_size: int | None, account: Account) -> bytes:
     whole = io.BytesIO()
     while block := stream.read(2**24):
-        whole.write(block)
+        whole.write(block.encode(errors="replace") if isinstance(block, str) else block)
         limits.check_bytes(whole.tell(), account, packed_size)
     return whole.getvalue()
 

@@ -45,6 +45,7 @@ class Table:
     site_column: str | None
     sensors: pd.Categorical | None
     labels: Flags | None
+    row_numbers: range | Integers  # where each row stands in the source
     notes: list[str]
     warnings: list[str]
 
@@ -109,6 +110,7 @@ def build_table(grid: Grid, options: ReadOptions, account: Account) -> Table:
         site_column=" + ".join(roles.site) or None,
         sensors=sensors,
         labels=labels.flags,
+        row_numbers=grid.row_numbers,
         notes=account.notes,
         warnings=account.warnings,
     )
@@ -227,4 +229,5 @@ def _keeping(table: Table, rows: Flags) -> Table:
         sites=table.sites[rows].remove_unused_categories(),
         sensors=None if table.sensors is None else table.sensors[rows].remove_unused_categories(),
         labels=None if table.labels is None else table.labels[rows],
+        row_numbers=np.asarray(table.row_numbers)[rows],
     )
