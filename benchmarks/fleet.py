@@ -14,7 +14,7 @@ from pathlib import Path
 import pandas as pd
 
 from anomaly_core.simulation import simulate_plant
-from pipelines.home import Home, create_home
+from pipelines.store.home import Home, create_home
 
 DAYS = 365
 COMMAND = Path(sys.executable).with_name("plantwatch")

@@ -17,9 +17,9 @@ import pandas as pd
 
 from anomaly_core.alarms.events import find_events
 from anomaly_core.alarms.scored import Scored
-from anomaly_core.results import SiteResult
+from anomaly_core.model.results import SiteResult
+from anomaly_core.report.incidents import write_report
 from anomaly_core.series import Series
-from pipelines.report.incidents import write_report
 
 HOURS_IN_A_YEAR = 8760
 CASES = {  # sites, rows, channels, incidents at each site

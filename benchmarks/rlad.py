@@ -25,7 +25,7 @@ from anomaly_core.detectors.rlad import Rlad
 from anomaly_core.detectors.rlad.agent import COPIES, isolated, layers_of
 from anomaly_core.detectors.rlad.environment import Selection
 from anomaly_core.detectors.rlad.forests import forest_input
-from anomaly_core.detectors.rlad.policy import Policy
+from anomaly_core.detectors.rlad.q_network import Policy
 from anomaly_core.detectors.rlad.rewards import reward_table
 from anomaly_core.detectors.rlad.teaching import MOST_PASSES, Teacher
 from anomaly_core.injection.outliers import inject_outliers

@@ -13,9 +13,9 @@ from anomaly_core.detectors.registry import METHODS
 from anomaly_core.evaluation.variants import VARIANTS
 from anomaly_core.simulation import simulate_plant
 from pipelines.cli.main import app
-from pipelines.home import create_home
-from pipelines.settings import Services, SiteSettings, load_settings
-from pipelines.warehouse import query
+from pipelines.store.home import create_home
+from pipelines.store.settings import Services, SiteSettings, load_settings
+from pipelines.store.warehouse import query
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]

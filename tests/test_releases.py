@@ -12,8 +12,8 @@ import pytest
 
 from anomaly_core.model import Model
 from anomaly_core.simulation import simulate_plant
-from pipelines.home import open_home
-from pipelines.warehouse import query
+from pipelines.store.home import open_home
+from pipelines.store.warehouse import query
 from tests.pipelines.homes import drop, new_home, on_days, pump
 
 RELEASE = "8504e72"

@@ -8,7 +8,7 @@ import numpy as np
 
 from anomaly_core.detectors.contract import State
 from anomaly_core.series import Floats, Series
-from anomaly_core.signals.grid import Grid, Integers, Layout
+from anomaly_core.signals.even_steps import Grid, Integers, Layout
 from anomaly_core.signals.regression import mean_and_precision, step_weights, unexplained
 from anomaly_core.signals.rolling import Rolling, quantiles
 from anomaly_core.signals.seasons import Season

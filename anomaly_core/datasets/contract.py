@@ -1,18 +1,17 @@
-"""What a loaded data set is, and what a data set's module must offer."""
+"""What a loaded data set is, and who published it."""
 
 from __future__ import annotations
 
 import hashlib
 import json
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import TYPE_CHECKING, NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple
 
 from anomaly_core.errors import InputError
 
 if TYPE_CHECKING:
-    from anomaly_core.datasets.folder import Folder
     from anomaly_core.series import Series
 
 MIN_ROWS = 100  # a shorter series cannot be split into rows to learn from and rows to judge on
@@ -141,15 +140,3 @@ class Publisher:
     downloads: tuple[Download, ...] = ()
     access: str = ""  # what stands between a user and the files, if anything
     checksums: Mapping[str, str] = field(default_factory=dict)  # the known SHA-256 of files, by name
-
-
-class DatasetModule(Protocol):
-    """A data set is a module with these two names, and a line in the registry.
-
-    One whose files come from an API, not from fixed addresses, also has `download(target: Path) -> list[Path]`.
-    """
-
-    PUBLISHER: Publisher
-
-    def load(self, folder: Folder) -> Iterator[Case]:
-        """Yield a case for each series to evaluate, and hand the rest to `folder.keep`."""

@@ -3,12 +3,26 @@
 from __future__ import annotations
 
 import importlib
-from typing import TYPE_CHECKING, NamedTuple, cast
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, NamedTuple, Protocol, cast
 
 from anomaly_core.errors import InputError
 
 if TYPE_CHECKING:
-    from anomaly_core.datasets.contract import DatasetModule
+    from anomaly_core.datasets.contract import Case, Publisher
+    from anomaly_core.datasets.folder import Folder
+
+
+class DatasetModule(Protocol):
+    """A data set is a module with these two names, and a line in the registry.
+
+    One whose files come from an API, not from fixed addresses, also has `download(target: Path) -> list[Path]`.
+    """
+
+    PUBLISHER: Publisher
+
+    def load(self, folder: Folder) -> Iterator[Case]:
+        """Yield a case for each series to evaluate, and hand the rest to `folder.keep`."""
 
 
 class Entry(NamedTuple):

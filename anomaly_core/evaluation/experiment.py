@@ -11,12 +11,12 @@ import numpy as np
 
 from anomaly_core.detectors.registry import detector_class
 from anomaly_core.detectors.tunable import Ablatable, Tunable
+from anomaly_core.detectors.tuning import tune
 from anomaly_core.evaluation.costs import Costs, memory_watched, timed
 from anomaly_core.evaluation.papers import protocol_for
 from anomaly_core.evaluation.profiles import PROFILES, Profile
 from anomaly_core.evaluation.protocols import STRICT
 from anomaly_core.evaluation.splits import Split, normal_rows
-from anomaly_core.evaluation.tuning import tune
 from anomaly_core.model import DEFAULT_BUDGET, Model
 from anomaly_core.series import Flags, Floats, Series
 

@@ -9,7 +9,7 @@ from pydantic_core import from_json as parse_json
 from anomaly_core.errors import InputError
 from anomaly_core.live.answers import Fault, Malformed, Refusal
 from anomaly_core.live.form import Form
-from anomaly_core.live.records import Record, from_json
+from anomaly_core.live.row_reader import Record, from_json
 from anomaly_core.reading.account import Account, counted, listed, quoted
 from anomaly_core.reading.decoding import to_utf8
 from anomaly_core.reading.dialects import SEPARATORS, Dialect, columns_to_tabs, guess_quote

@@ -10,15 +10,15 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-from anomaly_core.alarms.threshold import DEFAULT_BUDGET, check_budget
 from anomaly_core.detectors.registry import check_method
 from anomaly_core.detectors.streams import Timeline
+from anomaly_core.detectors.threshold import DEFAULT_BUDGET, check_budget
 from anomaly_core.errors import InputError
 from anomaly_core.files import digest
 from anomaly_core.live.feed import Feed, Shape
 from anomaly_core.live.form import Form, read_with_form
 from anomaly_core.live.lines import RecordReader
-from anomaly_core.live.records import Names, SiteFinder
+from anomaly_core.live.row_reader import Names, SiteFinder
 from anomaly_core.model import FEWEST_TRAINING_ROWS, Model, rows_with_readings
 from anomaly_core.reading import ReadOptions
 from anomaly_core.reading.account import listed, quoted

@@ -14,7 +14,7 @@ from anomaly_core.errors import InputError
 from anomaly_core.live.answers import SCORED, Answer, Fault, Malformed, Refusal, score_lines, timestamps
 from anomaly_core.live.feed import Feed, Scores, Shape
 from anomaly_core.live.origins import Origin, Origins
-from anomaly_core.live.records import Record, RowReader
+from anomaly_core.live.row_reader import Record, RowReader
 from anomaly_core.reading.account import listed, quoted
 from anomaly_core.series import Floats
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from anomaly_core.series import Flags, Floats
-from anomaly_core.signals.grid import Integers, Layout
+from anomaly_core.signals.even_steps import Integers, Layout
 
 MEMORY_DAYS = 28
 MEMORY_STEPS = (200, 2000)  # enough for a steady median, and few enough to carry along as context

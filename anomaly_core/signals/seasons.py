@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import ndimage
 
 from anomaly_core.series import Floats
-from anomaly_core.signals.grid import SECONDS_PER_DAY, Grid, Integers, Layout
+from anomaly_core.signals.even_steps import SECONDS_PER_DAY, Grid, Integers, Layout
 
 # Days in a cycle -> the cycles looked back on. Three is the fewest whose median ignores a fault in one.
 CYCLES = {1: 7, 7: 3}

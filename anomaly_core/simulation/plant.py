@@ -11,7 +11,7 @@ from anomaly_core.errors import InputError
 from anomaly_core.files import write_text
 from anomaly_core.injection import apply_fault
 from anomaly_core.series import Floats, Series
-from anomaly_core.simulation.faults import PlantedFault, plan_faults
+from anomaly_core.simulation.planted import PlantedFault, plan_faults
 from anomaly_core.simulation.station import CHANNELS, healthy_readings, weather
 
 FIRST_DAY = "2025-03-03"  # a Monday

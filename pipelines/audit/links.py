@@ -1,35 +1,30 @@
 """One check for each link between an event and the bytes that it came from."""
 
-from __future__ import annotations
-
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from anomaly_core.files import sha256_of
 from pipelines.audit.checks import Check, check, expect
 from pipelines.audit.replay import Replay, agree
-from pipelines.code_version import code_version
-from pipelines.home import Home
-from pipelines.lake import Record
 from pipelines.monitoring.clock import date_of
 from pipelines.monitoring.intake import archived
 from pipelines.monitoring.model_registry import PARAMETERS, TAGS
 from pipelines.monitoring.models import folder_sha256, saved_model
 from pipelines.monitoring.site import Site
-from pipelines.tracking import LONGEST_PARAMETER, Tracker
-
-if TYPE_CHECKING:
-    from dagster import DagsterInstance
+from pipelines.store.code_version import code_version
+from pipelines.store.home import Home
+from pipelines.store.lake import Record
+from pipelines.store.tracking import LONGEST_PARAMETER, Tracker
 
 
 class Links:
-    def __init__(self, home: Home, instance: DagsterInstance) -> None:
-        self.home, self.instance = home, instance
+    def __init__(self, home: Home, describe_run: Callable[[str], str | None]) -> None:
+        """`describe_run` gives None for a run that Dagster does not have."""
+        self.home, self._describe_run = home, describe_run
         self.tracker, self.replay = Tracker(home), Replay(home)
 
     def source(self, number: int) -> Check:
@@ -44,9 +39,9 @@ class Links:
 
     def dagster_run(self, run_id: str) -> Check:
         def verify() -> str:
-            run = self.instance.get_run_by_id(run_id)
+            run = self._describe_run(run_id)
             expect(run, "Dagster has no such run")
-            return f"job {run.job_name}, {run.status.value.lower()}" if run else ""
+            return str(run)
 
         return check("Dagster run", run_id, verify)
 

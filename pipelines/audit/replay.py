@@ -9,14 +9,14 @@ import pyarrow as pa
 from anomaly_core.model import Model
 from anomaly_core.series import Floats, Series
 from pipelines.audit.checks import expect
-from pipelines.home import Home
-from pipelines.lake import Record, read_records
 from pipelines.monitoring.clock import Times, date_of
 from pipelines.monitoring.intake import read_source
 from pipelines.monitoring.merging import Grid, merge_sources
 from pipelines.monitoring.models import carries_memory, model_records, saved_model
 from pipelines.monitoring.receipts import receipt_file
 from pipelines.monitoring.site import Site, Source
+from pipelines.store.home import Home
+from pipelines.store.lake import Record, read_records
 
 SCORE_TOLERANCE = 1e-5  # scores are stored to six decimals and 24 bits
 

@@ -6,17 +6,17 @@ import numpy as np
 
 from pipelines.audit.checks import expect
 from pipelines.audit.replay import Replay
-from pipelines.code_version import code_version
-from pipelines.home import Home
 from pipelines.monitoring.clock import between, date_of
-from pipelines.monitoring.events import events_from, finding, ids_digest, stale_events, stored_events
+from pipelines.monitoring.event_tables import events_from, finding, ids_digest, stale_events, stored_events
 from pipelines.monitoring.merging import receipts_for
 from pipelines.monitoring.models import first_day_needed, model_for, model_records, reigns
-from pipelines.monitoring.publishing import is_published
 from pipelines.monitoring.readings import stale_readings, stored_readings
 from pipelines.monitoring.scores import stale_scores, stored_scores
 from pipelines.monitoring.site import Site, unbroken_runs
-from pipelines.warehouse import tables_unlike_the_lake
+from pipelines.publishing.outputs import is_published
+from pipelines.store.code_version import code_version
+from pipelines.store.home import Home
+from pipelines.store.warehouse import tables_unlike_the_lake
 
 WAREHOUSE_TABLES = ("source_files", "readings", "models", "scores", "events", "event_history", "retraining", "feedback")
 WAITING = "not compared, as a run is due"

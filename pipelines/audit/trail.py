@@ -7,15 +7,15 @@ from functools import partial
 from anomaly_core.progress import tracked
 from pipelines.audit import tables
 from pipelines.audit.checks import Check, check
-from pipelines.audit.ledger import event_on_ledger, ledger_checks
+from pipelines.audit.ledger_part import event_on_ledger, ledger_checks
 from pipelines.audit.links import Links
-from pipelines.lake import Record, read_records
 from pipelines.monitoring.catalog import load_catalog
 from pipelines.monitoring.clock import date_of
-from pipelines.monitoring.events import finding, latest_version
+from pipelines.monitoring.event_tables import finding, latest_version
 from pipelines.monitoring.inbox import Seen
 from pipelines.monitoring.models import model_records
 from pipelines.monitoring.site import Site, editing_site
+from pipelines.store.lake import Record, read_records
 
 
 @dataclass(frozen=True)

@@ -14,14 +14,14 @@ from anomaly_core.evaluation.papers import protocol_for
 from anomaly_core.evaluation.protocols import ORACLE, STRICT, Protocol
 from anomaly_core.evaluation.splits import Split
 from anomaly_core.files import digest, remove
+from pipelines.benchmark.cases import prepare_variant
 from pipelines.benchmark.experiments import splits_for
+from pipelines.benchmark.fitting import fit_method, scores_file, stored_record
 from pipelines.benchmark.graphs import drop_graphs_of_other_versions
-from pipelines.benchmark.models import fit_method, scores_file, stored_record
 from pipelines.benchmark.partitions import Partition
-from pipelines.benchmark.records import FiguresRecord, MethodRecord, VariantRecord
-from pipelines.benchmark.variants import prepare_variant
-from pipelines.lake import Record, read_records, read_table, write_records
-from pipelines.tracking import Tracker
+from pipelines.benchmark.step_records import FiguresRecord, MethodRecord, VariantRecord
+from pipelines.store.lake import Record, read_records, read_table, write_records
+from pipelines.store.tracking import Tracker
 
 TABLES = ("benchmark_runs", "evaluations", "series_evaluations", "ablation_evaluations")
 RUNS, EVALUATIONS, SERIES_EVALUATIONS, ABLATION_EVALUATIONS = TABLES

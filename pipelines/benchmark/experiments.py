@@ -10,9 +10,9 @@ from anomaly_core.evaluation.fingerprint import code_version
 from anomaly_core.evaluation.papers import ablations_for, protocol_for
 from anomaly_core.evaluation.profiles import PROFILES
 from anomaly_core.evaluation.splits import Split
+from pipelines.benchmark.cases import read_splits
 from pipelines.benchmark.partitions import Partition
-from pipelines.benchmark.records import Record, VariantRecord
-from pipelines.benchmark.variants import read_splits
+from pipelines.benchmark.step_records import Record, VariantRecord
 
 
 def experiment_for(partition: Partition, method: str) -> Experiment:

@@ -13,11 +13,11 @@ from anomaly_core.files import digest, remove
 from anomaly_core.graphs.building import Graphs, Relations
 from anomaly_core.graphs.measures import MEASURES, PEARSON
 from anomaly_core.series import Series
+from pipelines.benchmark.cases import prepare_variant
 from pipelines.benchmark.experiments import experiment_for, inputs_of, noting_trouble, splits_for
 from pipelines.benchmark.partitions import GRAPH_METHOD, Partition
-from pipelines.benchmark.records import GraphsRecord
-from pipelines.benchmark.variants import prepare_variant
-from pipelines.lake import read_arrow, write_table
+from pipelines.benchmark.step_records import GraphsRecord
+from pipelines.store.lake import read_arrow, write_table
 
 TABLES = ("correlation_graphs", "graph_nodes", "graph_edges")
 GRAPHS, NODES, EDGES = TABLES

@@ -7,7 +7,7 @@ from anomaly_core.datasets.registry import DATASETS, OWN
 from anomaly_core.evaluation.profiles import check_profile
 from anomaly_core.evaluation.protocols import STRICT, check_protocol
 from anomaly_core.evaluation.variants import LIMITS, ORIGINAL, UNINJECTED, VARIANTS
-from pipelines.home import Home
+from pipelines.store.home import Home
 
 SIMULATED = "simulated"
 # Where `itsa` is also judged as a whole, across sites.

@@ -16,12 +16,13 @@ from anomaly_core.evaluation.profiles import PROFILES, check_profile
 from anomaly_core.evaluation.protocols import PROTOCOLS, STRICT, check_protocol
 from anomaly_core.evaluation.variants import ORIGINAL, VARIANTS
 from pipelines.benchmark.partitions import SIMULATED, Partition, variants_of
-from pipelines.cli.console import note, print_table, printable, progress_bars
-from pipelines.cli.options import HomeOption
-from pipelines.home import Home, create_home
+from pipelines.cli.home_option import HomeOption
+from pipelines.cli.terminal import note, print_table, printable, progress_bars
+from pipelines.store.home import Home, create_home
+from pipelines.store.tracking import TrackingError
 
 if TYPE_CHECKING:
-    from pipelines.report.leaderboard import Board
+    from pipelines.publishing.leaderboard import Board
 
 QUICK_VARIANTS = (ORIGINAL, "field")
 _COLUMNS = {  # heading: the figure and its decimals
@@ -59,9 +60,8 @@ def bench(
     home: HomeOption = None,
 ) -> None:
     """Rank the methods on public data sets, or on a file of yours. Only what has changed is computed again."""
-    from pipelines import raw_store
-    from pipelines.benchmark.launching import run_benchmark
-    from pipelines.tracking import TrackingError
+    from pipelines.benchmark import raw_store
+    from pipelines.orchestration.bench_runs import run_benchmark
 
     for kind, chosen, known in (
         ("data set", dataset, [*DATASETS, OWN]),
@@ -94,7 +94,7 @@ def bench(
 
 
 def _present(home: Home, data: Path) -> list[str]:
-    from pipelines.raw_store import is_present
+    from pipelines.benchmark.raw_store import is_present
 
     present = [name for name in DATASETS if is_present(home, name)]
     if present == [SIMULATED]:
@@ -126,8 +126,8 @@ def _partitions(
 
 
 def _show(home: Home, partitions: Sequence[Partition]) -> None:
-    from pipelines.report.leaderboard import PAGE, boards_of
-    from pipelines.warehouse import query
+    from pipelines.publishing.leaderboard import PAGE, boards_of
+    from pipelines.store.warehouse import query
 
     protocol, profile = partitions[0].protocol, partitions[0].profile
     source = (

@@ -6,12 +6,12 @@ from typing import Annotated, Any
 
 import typer
 
-from anomaly_core.datasets.registry import DATASETS, OWN
+from anomaly_core.datasets.registry import DATASETS, OWN, dataset_module
 from anomaly_core.errors import InputError
-from pipelines.cli.console import note, print_table, printable, progress_bars
-from pipelines.cli.options import HomeOption
+from pipelines.cli.home_option import HomeOption
 from pipelines.cli.read_options import FileArgument, read_options, with_read_flags
-from pipelines.home import create_home, locate_home, open_home
+from pipelines.cli.terminal import note, print_table, printable, progress_bars
+from pipelines.store.home import create_home, locate_home, open_home
 
 datasets = typer.Typer(help="The data sets that methods are ranked on.", no_args_is_help=True)
 
@@ -46,11 +46,10 @@ def list_(data: DataOption = None, home: HomeOption = None) -> None:
 @datasets.command()
 def show(name: NameArgument, data: DataOption = None, home: HomeOption = None) -> None:
     """Read a data set, and show its cases, caveats and checksums. Nothing is stored."""
-    from anomaly_core.datasets.checks import problems_in
     from anomaly_core.datasets.loading import load_dataset
-    from anomaly_core.datasets.registry import dataset_module
-    from pipelines.raw_manifest import Manifest
-    from pipelines.raw_store import load_own
+    from anomaly_core.datasets.soundness import problems_in
+    from pipelines.benchmark.raw_manifest import Manifest
+    from pipelines.benchmark.raw_store import load_own
 
     with progress_bars():
         dataset = load_own(locate_home(home)) if name == OWN else load_dataset(name, _data_folder(data, home))
@@ -105,10 +104,10 @@ def download(
 @with_read_flags
 def own(file: FileArgument, home: HomeOption = None, **read_flags: Any) -> None:
     """Make a file of yours the data set `own`, to rank methods on it. It needs no labels."""
-    from anomaly_core.datasets.checks import problems_in
     from anomaly_core.datasets.loading import dataset_from_file
-    from pipelines.raw_manifest import Manifest
-    from pipelines.raw_store import choose_own_file
+    from anomaly_core.datasets.soundness import problems_in
+    from pipelines.benchmark.raw_manifest import Manifest
+    from pipelines.benchmark.raw_store import choose_own_file
 
     options = read_options(read_flags)
     dataset = dataset_from_file(file, options)
@@ -125,7 +124,7 @@ def own(file: FileArgument, home: HomeOption = None, **read_flags: Any) -> None:
 
 def _data_folder(data: Path | None, home: Path | None) -> Path:
     """Where `bench` would look, though no home need exist yet."""
-    from pipelines.raw_store import DATA_VARIABLE, data_folder
+    from pipelines.benchmark.raw_store import DATA_VARIABLE, data_folder
 
     if data:
         return data.expanduser()

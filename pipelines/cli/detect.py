@@ -14,8 +14,8 @@ import typer
 from anomaly_core.detectors.registry import METHODS
 from anomaly_core.errors import InputError
 from anomaly_core.files import replacing
-from pipelines.cli.console import note, print_incidents, progress_bars
 from pipelines.cli.read_options import FileArgument, read_options, with_read_flags
+from pipelines.cli.terminal import note, print_incidents, progress_bars
 
 if TYPE_CHECKING:
     from anomaly_core import Detection
@@ -106,8 +106,8 @@ def _prepare(out: Path, inputs: Sequence[Path]) -> None:
 
 def _write_results(found: Detection, out: Path, title: str) -> None:
     """No file takes its place until all three are written, so a failure leaves an earlier result whole."""
+    from anomaly_core.report.incidents import write_report
     from anomaly_core.spreadsheet import write_csv
-    from pipelines.report.incidents import write_report
 
     with ExitStack() as pending:
         scores, events, report = (pending.enter_context(replacing(out / name)) for name in OUTPUTS)
@@ -119,7 +119,7 @@ def _write_results(found: Detection, out: Path, title: str) -> None:
 
 def _print_events(found: Detection) -> None:
     from anomaly_core.reading.account import counted
-    from pipelines.report.axes import number_text, period_text
+    from anomaly_core.report.axes import number_text, period_text
 
     events, several_sites = found.events, len(found.sites) > 1
     scope = counted(len(found.scores), "row") + (f" at {len(found.sites):,} sites" if several_sites else "")

@@ -10,10 +10,12 @@ import typer
 
 from anomaly_core.errors import InputError
 from anomaly_core.ledger.errors import LedgerError, Refused
-from pipelines.cli.console import note, print_table, printable, progress_bars
-from pipelines.cli.options import HomeOption
+from pipelines.cli.home_option import HomeOption
 from pipelines.cli.queries import print_checks
-from pipelines.home import Home, open_home
+from pipelines.cli.terminal import note, print_table, printable, progress_bars
+from pipelines.cross_site import step_notes
+from pipelines.monitoring.catalog import load_catalog
+from pipelines.store.home import Home, open_home
 
 if TYPE_CHECKING:
     from pipelines.cross_site.replica import Replica
@@ -31,7 +33,7 @@ def verify(home: HomeOption = None) -> None:
     anything was altered, or could not be checked.
     """
     opened = open_home(home)
-    from pipelines.audit.ledger import ledger_checks
+    from pipelines.audit.ledger_part import ledger_checks
 
     with progress_bars():
         checks = ledger_checks(opened)
@@ -51,14 +53,13 @@ def show(
     """List the sites and latest entries, as of this home's last run."""
     opened = open_home(home)
     from anomaly_core.reading.account import counted
-    from pipelines.cross_site import progress
-    from pipelines.lake import read_records
+    from pipelines.store.lake import read_records
 
-    known = progress.noted(opened, progress.LEDGER)
+    known = step_notes.noted(opened, step_notes.LEDGER)
     if "ledger" not in known:
         print(EMPTY)
         return
-    entries = read_records(progress.table_file(opened, progress.LEDGER))
+    entries = read_records(step_notes.table_file(opened, step_notes.LEDGER))
     chain, contract = known["ledger"].split(":")
     homes, records = counted(len(known["sealed_keys"]), "home"), counted(len(entries), "record")
     print(f"Contract {contract} on chain {chain} at block {known['block']:,}: {homes}, {records}.\n")
@@ -89,7 +90,6 @@ def enrol(home: HomeOption = None) -> None:
     """
     opened = open_home(home)
     from pipelines.cross_site.replica import Replica, opened_ledger
-    from pipelines.monitoring.catalog import load_catalog
 
     sites = load_catalog(opened).sites
     with _reporting_trouble(), opened_ledger(opened, create=True) as chain:
@@ -137,7 +137,6 @@ def revoke(
     What it has published stays. Only the home that founded the ledger can revoke other homes and their sites.
     """
     opened = open_home(home)
-    from pipelines.monitoring.catalog import load_catalog
 
     with _changing(opened) as replica:
         listed = {address.lower(): address for address in (*replica.history.members_of, *replica.history.sealed_keys)}
@@ -156,7 +155,7 @@ def revoke(
 @contextmanager
 def _changing(home: Home) -> Iterator[Replica]:
     """The ledger that the home already has. Its copy then follows the change."""
-    from pipelines.audit.ledger import has_ledger
+    from pipelines.audit.ledger_part import has_ledger
 
     if not has_ledger(home):
         raise InputError("This home has no ledger yet. Found or join one with `plantwatch ledger enrol`.")

@@ -14,10 +14,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from anomaly_core.errors import InputError
-from pipelines.cli.console import note, progress_bars
-from pipelines.cli.options import HomeOption
+from anomaly_core.progress import tracked
+from pipelines.cli.home_option import HomeOption
 from pipelines.cli.read_options import read_options, with_read_flags
-from pipelines.home import Home, create_home, locate_home, open_home
+from pipelines.cli.terminal import note, progress_bars
+from pipelines.live import access
+from pipelines.store.home import Home, create_home, locate_home, open_home
 
 if TYPE_CHECKING:
     from anomaly_core.live.origins import Origins, TrainingFile
@@ -115,7 +117,6 @@ def serve(
 
     Prints the server's address; its page /docs describes it. With --train, the home is made if need be.
     """
-    from pipelines.live import access
 
     token = access.token_for(host, token_file)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
@@ -169,7 +170,6 @@ def _champions(home: Home, arguments: Mapping[str, Any]) -> Origins:
 
 def _prepare(learning: TrainingFile, sites: KeptSites) -> None:
     """Fit the models before the first request, and make sure that the home can take their sites' records."""
-    from anomaly_core.progress import tracked
 
     with progress_bars():
         for name in tracked(learning.series, "Learning"):

@@ -7,9 +7,9 @@ import sys
 import typer
 
 from anomaly_core.errors import InputError
-from pipelines.cli import bench, datasets, detect, ledger, live, monitoring, queries, reading, retraining, ui
-from pipelines.cli.console import note
-from pipelines.home import DamagedFile
+from pipelines.cli import bench, datasets, detect, homes, ledger, live, queries, reading, steering, ui
+from pipelines.cli.terminal import note
+from pipelines.store.home import DamagedFile
 
 app = typer.Typer(
     help="Find and explain faults in meter and sensor data.",
@@ -21,19 +21,19 @@ app = typer.Typer(
 for command in (
     reading.inspect,
     detect.detect,
-    monitoring.demo,
-    monitoring.init,
-    monitoring.run,
-    monitoring.withdraw,
+    homes.demo,
+    homes.init,
+    homes.run,
+    homes.withdraw,
     live.stream,
     live.serve,
     bench.bench,
     ui.ui,
     queries.sql,
     queries.audit,
-    retraining.mark,
-    retraining.retrain,
-    retraining.rollback,
+    steering.mark,
+    steering.retrain,
+    steering.rollback,
 ):
     # Without a short help of its own, a command's line in the list is cut off.
     app.command(short_help=(command.__doc__ or "").partition("\n\n")[0])(command)

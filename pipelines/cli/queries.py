@@ -7,14 +7,15 @@ import math
 import sys
 from dataclasses import asdict
 from datetime import datetime
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from anomaly_core.errors import InputError
-from pipelines.cli.console import print_table, printable, progress_bars
-from pipelines.cli.options import HomeOption
-from pipelines.home import open_home
+from pipelines.cli.home_option import HomeOption
+from pipelines.cli.terminal import print_table, printable, progress_bars
+from pipelines.store.home import open_home
 
 if TYPE_CHECKING:
     from pipelines.audit.checks import Check
@@ -28,7 +29,7 @@ def sql(
     """Query the warehouse, read-only."""
     opened = open_home(home)
     from anomaly_core.spreadsheet import write_csv
-    from pipelines import warehouse
+    from pipelines.store import warehouse
 
     rows = warehouse.query(opened, query)
     for position in (position for position, kind in enumerate(rows.dtypes) if kind == "object"):
@@ -60,10 +61,10 @@ def audit(
     opened = open_home(home)
     from pipelines.audit.links import Links
     from pipelines.audit.trail import audit_event, audit_home
-    from pipelines.launch import home_instance
+    from pipelines.orchestration.launch import describe_run, home_instance
 
     with progress_bars(), home_instance(opened) as instance:
-        links = Links(opened, instance)
+        links = Links(opened, partial(describe_run, instance))
         trail = None if event_id is None else audit_event(links, event_id)
         checks = trail.checks if trail else audit_home(links)
     failed = [check for check in checks if not check.passed]

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from pipelines.cli.console import note, print_table, printable
 from pipelines.cli.read_options import FileArgument, read_options, with_read_flags
+from pipelines.cli.terminal import note, print_table, printable
 
 if TYPE_CHECKING:
     from anomaly_core.series import Series

@@ -4,9 +4,9 @@ from typing import Annotated
 
 import typer
 
-from pipelines.cli.console import note
-from pipelines.cli.options import HomeOption
-from pipelines.home import open_home
+from pipelines.cli.home_option import HomeOption
+from pipelines.cli.terminal import note
+from pipelines.store.home import open_home
 
 
 def ui(
@@ -23,7 +23,7 @@ def ui(
     While they run, new inbox files are picked up and models are retrained. Ctrl-C stops them.
     """
     opened = open_home(home)
-    from pipelines.servers import serving
+    from pipelines.orchestration.servers import serving
 
     note("Starting...")
     try:

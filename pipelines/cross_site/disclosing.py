@@ -6,10 +6,10 @@ from pathlib import Path
 from anomaly_core.cross_site.disclosure import Problem, solve_exactly
 from anomaly_core.cross_site.patterns import LEVELS, Level, Pattern
 from anomaly_core.files import digest, safe_name, sha256_of
-from pipelines.cross_site.progress import LOCAL, disclosure_settings
-from pipelines.home import Home
-from pipelines.lake import read_records
+from pipelines.cross_site.step_notes import LOCAL, disclosure_settings
 from pipelines.monitoring.catalog import load_catalog
+from pipelines.store.home import Home
+from pipelines.store.lake import read_records
 
 Disclosures = dict[str, list[tuple[Pattern, str]]]  # by site: each pattern as disclosed, and the text for its digest
 

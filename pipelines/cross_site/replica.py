@@ -13,10 +13,10 @@ from anomaly_core.ledger.entries import Entry, entries_of, with_currency
 from anomaly_core.ledger.errors import LedgerError
 from anomaly_core.ledger.history import History
 from anomaly_core.ledger.keys import Identity
-from pipelines.cross_site import progress
-from pipelines.cross_site.progress import LEDGER
-from pipelines.home import Home
-from pipelines.lake import read_records, write_records
+from pipelines.cross_site import step_notes
+from pipelines.cross_site.step_notes import LEDGER
+from pipelines.store.home import Home
+from pipelines.store.lake import read_records, write_records
 
 ROLLS = ("sealed_keys", "members_of", "revoked")
 
@@ -59,9 +59,9 @@ class Replica:
         self.home, self.ledger = home, ledger
         self.entries: list[Entry] = []
         self.history, self._block, self._block_hash, self._changes = History(), -1, "", 0
-        known = progress.noted(home, LEDGER)
-        if known.get("ledger") == str(ledger.place) and progress.is_intact(home, LEDGER):
-            self.entries = read_records(progress.table_file(home, LEDGER))
+        known = step_notes.noted(home, LEDGER)
+        if known.get("ledger") == str(ledger.place) and step_notes.is_intact(home, LEDGER):
+            self.entries = read_records(step_notes.table_file(home, LEDGER))
             self.history = History(**{name: known[name] for name in ROLLS})
             self._block, self._block_hash = known["block"], known["block_hash"]
         if not ledger.exists():
@@ -90,8 +90,8 @@ class Replica:
 
     def save(self, inputs: str | None = None, published: dict[str, Any] | None = None) -> None:
         """The arguments say what is now wholly on the chain; without them, publishing stays due."""
-        write_records(progress.table_file(self.home, LEDGER), self.entries)
-        progress.note(
+        write_records(step_notes.table_file(self.home, LEDGER), self.entries)
+        step_notes.note(
             self.home,
             LEDGER,
             inputs,
@@ -116,5 +116,5 @@ class Replica:
         if lost := seen - kept:
             raise LedgerError(
                 f"The chain has lost transactions that this home saw on it, such as {min(lost)}. Restore it, or delete "
-                f"{progress.table_file(self.home, LEDGER)} to publish everything again."
+                f"{step_notes.table_file(self.home, LEDGER)} to publish everything again."
             )

@@ -16,12 +16,10 @@ from anomaly_core.live.feed import Feed, Shape
 from anomaly_core.live.form import Form, read_with_form
 from anomaly_core.live.lines import RecordReader
 from anomaly_core.live.origins import Origin, Origins, shape_of
-from anomaly_core.live.records import Names, SiteFinder
+from anomaly_core.live.row_reader import Names, SiteFinder
 from anomaly_core.model import Model
 from anomaly_core.reading import ReadOptions
 from anomaly_core.reading.account import listed, quoted
-from pipelines.home import Home
-from pipelines.lake import read_records
 from pipelines.live.handover import counters_in
 from pipelines.monitoring.catalog import load_catalog
 from pipelines.monitoring.clock import site_times
@@ -31,7 +29,9 @@ from pipelines.monitoring.merging import merge
 from pipelines.monitoring.models import carries_memory, first_day_needed, model_records, reigns, saved_model
 from pipelines.monitoring.receipts import receipt_file
 from pipelines.monitoring.site import Site, load_site
-from pipelines.settings import LIVE_SUFFIX
+from pipelines.store.handed_over import is_handed_over
+from pipelines.store.home import Home
+from pipelines.store.lake import read_records
 
 FEWEST_EARLIER_ROWS = 100  # to tell a site's pace by
 MODEL_TABLES = ("models", "retraining")  # one of these is written whenever a site gets another champion
@@ -92,7 +92,7 @@ class Champions(Origins):
                 f"{site.settings.warmup_days} days, and then `plantwatch run`. Until then, give --train FILE."
             )
         sources = [source for source in site.sources if not source.withdrawn_by]
-        latest = max(sources, key=lambda source: (not source.file.endswith(LIVE_SUFFIX), source.last))
+        latest = max(sources, key=lambda source: (not is_handed_over(source.file), source.last))
         form, channels, counters = self._file(latest.receipt)
         form = replace(form, counters=counters.get(name, form.counters))
         own = channels.get(name) or next(iter(channels.values()))
@@ -106,7 +106,7 @@ class Champions(Origins):
         path, name = archived(self._home, receipt["sha256"]), PurePosixPath(receipt["file"]).name
         options = ReadOptions(**{"site": receipt.get("site_column")} | json.loads(receipt["options"]))
         reading, form = read_with_form(path, options, name)
-        counters = counters_in(path) if name.endswith(LIVE_SUFFIX) else {}
+        counters = counters_in(path) if is_handed_over(name) else {}
         return form, {series.site: series.channels for series in reading.series}, counters
 
     def _open(self, name: str, model_id: str, shape: Shape, first: int, _: Sequence[str] | None) -> Feed:

@@ -7,23 +7,19 @@ from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from anomaly_core.files import digest
-from pipelines.home import Home
-from pipelines.lake import write_table
+from pipelines.live.journal import FILE, Journal, Stored, sync_folder
 from pipelines.monitoring.clock import site_times
-from pipelines.monitoring.drift import record_signals
+from pipelines.monitoring.drift_signals import record_signals
 from pipelines.monitoring.inbox import Seen, look_at
-from pipelines.settings import LIVE_SUFFIX
-
-if TYPE_CHECKING:
-    from pipelines.live.journal import Stored
-
+from pipelines.store import handed_over
+from pipelines.store.home import Home
+from pipelines.store.lake import write_table
 
 FILE_CELLS = 1_000_000
 SOURCE = "live"
@@ -39,10 +35,6 @@ def hand_over(home: Home) -> None:
 
     After a crash on the way, the same rows go to a file of the same name, so none counts twice.
     """
-    if not live_folder(home).is_dir():
-        return
-    from pipelines.live.journal import FILE, Journal, sync_folder  # with the models' modules, which take a while
-
     if not (live_folder(home) / FILE).exists():
         return
 
@@ -56,7 +48,7 @@ def hand_over(home: Home) -> None:
                 drift_times[stored.site] += stored.drift_times.tolist()
             for zone, alike in by_zone.items():
                 first = alike[0]
-                name = f"{first.id:010}-{digest(first.site, first.times[0])}{LIVE_SUFFIX}"
+                name = f"{first.id:010}-{digest(first.site, first.times[0])}{handed_over.SUFFIX}"
                 write_table(home.inbox / name, _long_table(alike, zone))
             sync_folder(home.inbox)
             for site, times in drift_times.items():
@@ -73,7 +65,7 @@ def counters_in(path: Path) -> dict[str, dict[str, float]]:
 def _clear_taken(home: Home) -> None:
     """Files that the pipeline has read are in its archive, and would only slow each look at the inbox."""
     signatures = Seen.load(home).signatures
-    for path in home.inbox.glob(f"*{LIVE_SUFFIX}"):
+    for path in home.inbox.glob(f"*{handed_over.SUFFIX}"):
         if (arrival := look_at(home, path)) and signatures.get(arrival.name) == arrival.signature:
             path.unlink()
 

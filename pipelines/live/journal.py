@@ -9,14 +9,16 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from anomaly_core.detectors.streams import Times
 from anomaly_core.errors import InputError
-from anomaly_core.live.sites import Accepted
 from anomaly_core.series import Floats
+
+if TYPE_CHECKING:
+    from anomaly_core.live.sites import Accepted
 
 FORMAT = 1
 FILE = "journal.sqlite"

@@ -17,11 +17,11 @@ from anomaly_core.live.feed import Feed, Shape
 from anomaly_core.live.origins import Origin, Origins
 from anomaly_core.live.sites import Batch, Sites
 from anomaly_core.model import Model
+from anomaly_core.model.saving import load_state, save_state
 from anomaly_core.reading.account import quoted
-from anomaly_core.saving import load_state, save_state
-from pipelines.home import Home
 from pipelines.live.journal import Journal, Reply, Stored, sync_folder
 from pipelines.monitoring.site import load_site
+from pipelines.store.home import Home
 
 CHECKPOINT_ROWS = 10_000
 MODEL = "model"

@@ -13,13 +13,13 @@ from weakref import WeakValueDictionary
 from pydantic_core import from_json as parse_json
 
 from anomaly_core.live.answers import Fault, Refusal
-from anomaly_core.live.records import from_json
+from anomaly_core.live.row_reader import from_json
 from anomaly_core.live.sites import Batch
-from pipelines.home import DamagedFile, Home
 from pipelines.live.handover import FILE_CELLS, hand_over
 from pipelines.live.journal import Reply
 from pipelines.live.kept_sites import KeptSites
-from pipelines.live.metrics import Metrics
+from pipelines.live.prometheus import Metrics
+from pipelines.store.home import DamagedFile, Home
 
 MOST_RECORDS = 10_000
 HANDOVER_SECONDS = 900

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from anomaly_core.files import write_text
-from pipelines.home import Home
+from pipelines.store.home import Home
 
 DAYS_AHEAD = 1  # a clock east of Greenwich may already show tomorrow
 

@@ -1,8 +1,8 @@
 """Users' verdicts on events."""
 
-from pipelines.home import Home
-from pipelines.lake import Record, now, read_records, write_records
-from pipelines.monitoring.events import latest_version
+from pipelines.monitoring.event_tables import latest_version
+from pipelines.store.home import Home
+from pipelines.store.lake import Record, now, read_records, write_records
 
 CONFIRMED, FALSE_ALARM = "confirmed", "false-alarm"
 

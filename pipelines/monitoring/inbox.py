@@ -11,8 +11,8 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from anomaly_core.files import replacing, write_text
-from pipelines.home import Home
-from pipelines.settings import LIVE_SUFFIX
+from pipelines.store.handed_over import is_handed_over
+from pipelines.store.home import Home
 
 REASON_SUFFIX = ".reason.txt"
 _NOT_DATA = re.compile(r"(^|/)(\.|~\$|(thumbs\.db|desktop\.ini)$)|\.(part|partial|filepart|tmp|crdownload)$", re.I)
@@ -63,7 +63,7 @@ def look_at(home: Home, path: Path) -> Arrival | None:
     signature = [status.st_size, status.st_mtime_ns, status.st_ctime_ns]
     now = time.time()
     written = max((moment for moment in (status.st_ctime, status.st_mtime) if moment <= now), default=0)
-    return Arrival(name, path, signature, math.inf if name.endswith(LIVE_SUFFIX) else now - written)
+    return Arrival(name, path, signature, math.inf if is_handed_over(name) else now - written)
 
 
 def arrivals(home: Home, seen: Seen) -> list[Arrival]:

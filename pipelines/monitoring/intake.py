@@ -13,13 +13,12 @@ from anomaly_core.files import remove, replacing, sha256_of
 from anomaly_core.progress import tracked
 from anomaly_core.reading import REVISION, Reading, ReadOptions, read
 from anomaly_core.series import Series
-from pipelines.home import Home
-from pipelines.lake import Record, write_table
-from pipelines.live.handover import hand_over
 from pipelines.monitoring import inbox
 from pipelines.monitoring.merging import Grid, parsed_file
 from pipelines.monitoring.receipts import READ, SET_ASIDE, follow_up, issue, issuing_receipts, next_receipt
 from pipelines.monitoring.site import load_site
+from pipelines.store.home import Home
+from pipelines.store.lake import Record, write_table
 
 
 def archived(home: Home, sha256: str) -> Path:
@@ -31,7 +30,6 @@ def take_in(home: Home) -> list[Record]:
 
     Returns the rows of the new receipts, one per file and site.
     """
-    hand_over(home)
     with issuing_receipts(home) as seen:
         taken = []
         for name, earlier in tracked(inbox.read_with_other_options(home, seen), "Reading files again"):

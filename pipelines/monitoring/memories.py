@@ -7,14 +7,14 @@ from anomaly_core.detectors.contract import State
 from anomaly_core.errors import InputError
 from anomaly_core.files import digest, remove, replacing
 from anomaly_core.model import Model, Scored
-from anomaly_core.saving import load_state, save_state
+from anomaly_core.model.saving import load_state, save_state
 from anomaly_core.series import Series
-from pipelines.code_version import code_version
-from pipelines.lake import Record
 from pipelines.monitoring.clock import between, stored_times
 from pipelines.monitoring.models import first_day_needed
 from pipelines.monitoring.readings import current_series
 from pipelines.monitoring.site import Site
+from pipelines.store.code_version import code_version
+from pipelines.store.lake import Record
 
 ROWS_BETWEEN = 1000  # replaying fewer costs less than a durable write
 

@@ -14,10 +14,10 @@ from numpy.typing import NDArray
 
 from anomaly_core.files import safe_name
 from anomaly_core.series import Floats, Series
-from pipelines.home import Home
-from pipelines.lake import read_arrow
 from pipelines.monitoring.clock import Times, between, dates_of, site_times, stored_times
 from pipelines.monitoring.site import Site, Source
+from pipelines.store.home import Home
+from pipelines.store.lake import read_arrow
 
 NO_LABEL = -1
 NO_RECEIPT = 0

@@ -1,10 +1,10 @@
 """Keeping MLflow's registry in step with the lake. The lake is the truth, so scoring goes on while MLflow is down."""
 
-from pipelines.home import DamagedFile, Home
-from pipelines.lake import Record
 from pipelines.monitoring.models import folder_sha256, model_records, reigns, save_records, saved_model
 from pipelines.monitoring.site import Site, editing_site
-from pipelines.tracking import CHAMPION, Tracker
+from pipelines.store.home import DamagedFile, Home
+from pipelines.store.lake import Record
+from pipelines.store.tracking import CHAMPION, Tracker
 
 EXPERIMENT = "monitoring"
 PARAMETERS = ("site", "method", "budget", "seed", "channels", "train_start", "train_end", "origin")

@@ -10,13 +10,13 @@ from anomaly_core.detectors.registry import detector_class
 from anomaly_core.files import digest, remove, replacing, sha256_of
 from anomaly_core.model import Model
 from anomaly_core.series import Series
-from pipelines.code_version import code_version
-from pipelines.home import Home
-from pipelines.lake import Record, now, read_records, write_records
 from pipelines.monitoring.clock import date_of, stored_times
 from pipelines.monitoring.merging import receipts_for
 from pipelines.monitoring.readings import current_series, stored_readings
 from pipelines.monitoring.site import Site
+from pipelines.store.code_version import code_version
+from pipelines.store.home import Home
+from pipelines.store.lake import Record, now, read_records, write_records
 
 FEWEST_WARMUP_ROWS = 24
 SEED = 0

@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 
-from pipelines.lake import read_arrow, write_table
 from pipelines.monitoring.clock import between, dates_of
+from pipelines.store.lake import read_arrow, write_table
 
 
 def read_days(folder: Path, first: str, last: str, schema: pa.Schema) -> pa.Table:

@@ -13,12 +13,12 @@ import numpy as np
 
 from anomaly_core.errors import InputError
 from anomaly_core.files import digest
-from pipelines.home import Home
-from pipelines.lake import Record, now, read_records, write_records
 from pipelines.monitoring.catalog import update_catalog
 from pipelines.monitoring.inbox import Seen, site_of_file
 from pipelines.monitoring.merging import merge
 from pipelines.monitoring.site import Day, Site, Source, editing_site
+from pipelines.store.home import Home
+from pipelines.store.lake import Record, now, read_records, write_records
 
 READ, SET_ASIDE, WITHDRAWN = "read", "set aside", "withdrawn"
 ABOUT_FILE = ("file", "sha256", "bytes", "rank")

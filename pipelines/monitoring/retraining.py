@@ -8,14 +8,12 @@ from anomaly_core.alarms.sentences import NEW_NORMAL
 from anomaly_core.errors import InputError
 from anomaly_core.files import digest
 from anomaly_core.model import Model, rows_with_readings
+from anomaly_core.model.trial import Verdict, hold_trial, plausible_incidents
 from anomaly_core.series import Flags, Series
-from anomaly_core.trial import Verdict, hold_trial, plausible_incidents
-from pipelines.home import Home
-from pipelines.lake import Record, now, read_records, write_records
 from pipelines.monitoring import feedback
 from pipelines.monitoring.catalog import load_catalog
 from pipelines.monitoring.clock import Times, between, date_of, shifted, stored_times
-from pipelines.monitoring.events import MISSING, stale_events, stored_events, write_events
+from pipelines.monitoring.event_tables import MISSING, stale_events, stored_events, write_events
 from pipelines.monitoring.models import (
     FEWEST_WARMUP_ROWS,
     carries_memory,
@@ -29,6 +27,8 @@ from pipelines.monitoring.models import (
 from pipelines.monitoring.readings import current_series
 from pipelines.monitoring.scores import stale_scores
 from pipelines.monitoring.site import Site, editing_site
+from pipelines.store.home import Home
+from pipelines.store.lake import Record, now, read_records, write_records
 
 FIGURES = ("champion_f1", "challenger_f1", "champion_false_alarm_rate", "challenger_false_alarm_rate")
 

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from anomaly_core.model import Model, Scored
 from anomaly_core.series import Floats, Series
 from pipelines.monitoring.clock import Times, between, date_of, dates_of, stored_times
-from pipelines.monitoring.drift import replace_daily_signals
+from pipelines.monitoring.drift_signals import replace_daily_signals
 from pipelines.monitoring.memories import score_with_memory
 from pipelines.monitoring.models import (
     carries_memory,

@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from anomaly_core.files import safe_name, write_text
-from pipelines.home import DamagedFile, Home
 from pipelines.monitoring.catalog import last_open_day
+from pipelines.store.home import DamagedFile, Home
 
 if TYPE_CHECKING:
-    from pipelines.settings import SiteSettings
+    from pipelines.store.settings import SiteSettings
 
 
 @dataclass(slots=True)

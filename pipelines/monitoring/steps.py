@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from anomaly_core.errors import InputError
-from pipelines.home import DamagedFile, Home
-from pipelines.monitoring.events import stale_events, write_events
+from pipelines.monitoring.event_tables import stale_events, write_events
 from pipelines.monitoring.models import reigns, train_first_model
 from pipelines.monitoring.readings import stale_readings, write_readings
 from pipelines.monitoring.scores import stale_scores, write_scores
 from pipelines.monitoring.site import Site, editing_site
+from pipelines.store.home import DamagedFile, Home
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from heapq import nlargest
 
 from anomaly_core.files import digest
-from pipelines.home import Home
-from pipelines.lake import Record, read_records
 from pipelines.monitoring.catalog import last_open_day
 from pipelines.monitoring.clock import date_of
 from pipelines.monitoring.merging import sources_for, time_span
 from pipelines.monitoring.site import all_sites
+from pipelines.store.home import Home
+from pipelines.store.lake import Record, read_records
 
 
 def data_version(home: Home, step: str, first: str, last: str) -> str:

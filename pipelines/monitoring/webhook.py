@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from anomaly_core.files import write_text
-from pipelines.home import Home
 from pipelines.monitoring.site import Site
+from pipelines.store.home import Home
 
 FIELDS = ("event_id", "site", "start", "end", "severity", "kind", "channels", "explanation", "expected", "observed")
 RETRIES = 3

@@ -5,14 +5,15 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from pipelines.cross_site.local import write_local_patterns
-from pipelines.cross_site.publishing import publish_patterns
-from pipelines.cross_site.shared import write_shared_patterns
-from pipelines.home import create_home, open_home
+from pipelines.cross_site.local_patterns import write_local_patterns
+from pipelines.cross_site.shared_patterns import write_shared_patterns
+from pipelines.cross_site.syncing import publish_patterns
+from pipelines.live.handover import hand_over
 from pipelines.monitoring import intake, steps
 from pipelines.monitoring.catalog import load_catalog
-from pipelines.monitoring.planning import due_ranges
-from pipelines.warehouse import build_warehouse, query
+from pipelines.orchestration.planning import due_ranges
+from pipelines.store.home import create_home, open_home
+from pipelines.store.warehouse import build_warehouse, query
 
 FIRST_DAY = pd.Timestamp("2024-03-04")
 WARMUP_DAYS = 14
@@ -69,6 +70,7 @@ def drop(home, name, table):
 
 def catch_up(home, first=None, last=None):
     """Do what a run does, up to the events. Returns the ranges of days that were computed."""
+    hand_over(home)
     intake.take_in(home)
     ranges = [(first, last)] if first else due_ranges(home)
     for span in ranges:

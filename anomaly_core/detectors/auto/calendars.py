@@ -11,7 +11,7 @@ from scipy.cluster import hierarchy
 from anomaly_core.detectors.auto.periods import period_of
 from anomaly_core.detectors.auto.rows import DAY, WEEK, Rows
 from anomaly_core.series import Floats
-from anomaly_core.signals.grid import Integers
+from anomaly_core.signals.even_steps import Integers
 
 YEAR = 365.2425 * DAY
 FEWEST_CYCLES = 2.8  # in the training rows, for a cycle to be learnt

@@ -7,7 +7,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from anomaly_core.alarms.threshold import DEFAULT_BUDGET
 from anomaly_core.detectors.auto import evidence, hindsight
 from anomaly_core.detectors.auto.learning import learn_normal
 from anomaly_core.detectors.auto.normal import Memory, Normal
@@ -16,6 +15,7 @@ from anomaly_core.detectors.auto.shapes import Shapes, learn_shapes
 from anomaly_core.detectors.auto.verdict import assessment
 from anomaly_core.detectors.contract import ALL_ROWS, Assessment, Detector, State
 from anomaly_core.detectors.streams import Stream, Streamable, Timeline, Times
+from anomaly_core.detectors.threshold import DEFAULT_BUDGET
 from anomaly_core.progress import tracked
 from anomaly_core.series import Floats, Series
 

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 
 from anomaly_core.detectors.auto.normal import Normal, Passage
-from anomaly_core.detectors.auto.tracking.records import FAULTY, Hint
+from anomaly_core.detectors.auto.tracking.structs import FAULTY, Hint
 from anomaly_core.series import Floats
 
 KNEE = 0.3  # evidence grows as the square of a smaller hint, and as the logarithm of a larger one

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from anomaly_core.detectors.auto.limits import leeway
 from anomaly_core.detectors.auto.normal import Normal, Passage
-from anomaly_core.detectors.auto.tracking.records import ACCEPTED, FAULTY, LINGERING, QUIET
+from anomaly_core.detectors.auto.sign_limits import leeway
+from anomaly_core.detectors.auto.tracking.structs import ACCEPTED, FAULTY, LINGERING, QUIET
 from anomaly_core.detectors.contract import Condition
 from anomaly_core.series import Floats
 from anomaly_core.signals.edges import fitted_extent, frozen_runs, runs, separate_faults

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from anomaly_core.detectors.auto import analogues, limits, peers, screening, sensors
+from anomaly_core.detectors.auto import analogues, peers, screening, sensors, sign_limits
 from anomaly_core.detectors.auto.calendars import Routine, choose_routine
 from anomaly_core.detectors.auto.normal import Normal
 from anomaly_core.detectors.auto.periods import period_of
 from anomaly_core.detectors.auto.rows import Rows
-from anomaly_core.detectors.auto.tracking.records import SIGNS, TRACK, Inputs
+from anomaly_core.detectors.auto.tracking.structs import SIGNS, TRACK, Inputs
 from anomaly_core.detectors.auto.tracks import STEADY, Learnt, learn_track
 from anomaly_core.progress import tracked
 from anomaly_core.series import Floats
@@ -72,10 +72,10 @@ def learn_normal(train: Rows, names: Sequence[str], budget: float, *, causal: bo
         inputs.bases[:, number] = relation.bases
     inputs.readings[:] = inputs.bases + np.column_stack([learnt.held_out for learnt in everyone])
     inputs.strangeness[:, normal.own] = strangeness
-    block_rows = limits.block_rows(train)
+    block_rows = sign_limits.block_rows(train)
     peaks = np.full((-(-len(train) // block_rows), len(tracks), SIGNS), -np.inf)
     errors = normal.tracked(train, inputs, normal.first_memory(), block_rows, peaks).error
-    limits.set_limits(tracks, peaks, errors, train, budget, wary=wary)
+    sign_limits.set_limits(tracks, peaks, errors, train, budget, wary=wary)
     return normal, train
 
 

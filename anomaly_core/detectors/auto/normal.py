@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from anomaly_core.detectors.auto import analogues, peers, sensors
 from anomaly_core.detectors.auto.rows import Rows
 from anomaly_core.detectors.auto.tracking.following import first_memories, follow
-from anomaly_core.detectors.auto.tracking.records import VERSIONS, Followed, Inputs
 from anomaly_core.detectors.auto.tracking.routine import doubt_after
+from anomaly_core.detectors.auto.tracking.structs import VERSIONS, Followed, Inputs
 from anomaly_core.series import Floats
 
 CLOCK_CHANGE_DAYS = 3  # a routine has shown by Tuesday whether it moved

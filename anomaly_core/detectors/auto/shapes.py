@@ -18,8 +18,8 @@ from anomaly_core.detectors.auto.normal import Normal
 from anomaly_core.detectors.auto.periods import period_of
 from anomaly_core.detectors.auto.rows import Rows
 from anomaly_core.series import Flags, Floats
-from anomaly_core.signals.grid import Integers
-from anomaly_core.signals.neighbours import nearest_distances
+from anomaly_core.signals.even_steps import Integers
+from anomaly_core.signals.nearest import nearest_distances
 
 POINTS = 32  # a longer window is averaged down to about so many
 DEFAULT_PERIOD = 48  # for a channel that has none

@@ -8,9 +8,9 @@ import numpy as np
 from scipy.signal import lfilter
 
 from anomaly_core.detectors.auto.calendars import Calendar, Routine
-from anomaly_core.detectors.auto.errors import describe_errors, slot_widths, spread_by_reading
+from anomaly_core.detectors.auto.residuals import describe_errors, slot_widths, spread_by_reading
 from anomaly_core.detectors.auto.rows import DAY, Rows
-from anomaly_core.detectors.auto.tracking.records import MEAN_ABSOLUTE, TRACK
+from anomaly_core.detectors.auto.tracking.structs import MEAN_ABSOLUTE, TRACK
 from anomaly_core.series import Floats
 from anomaly_core.signals.rolling import recurring_peak
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from anomaly_core.detectors.auto.normal import Normal, Passage
-from anomaly_core.detectors.auto.tracking.records import QUIET
+from anomaly_core.detectors.auto.tracking.structs import QUIET
 from anomaly_core.detectors.contract import Account, Accounted, Assessment, Condition
 from anomaly_core.series import Floats
 

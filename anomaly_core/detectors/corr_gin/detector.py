@@ -8,7 +8,6 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from anomaly_core.alarms.threshold import DEFAULT_BUDGET, Threshold
 from anomaly_core.detectors.contract import Assessment, Detector, State
 from anomaly_core.detectors.corr_gin.baselines import fit_baseline
 from anomaly_core.detectors.corr_gin.inputs import Inputs, inputs_of
@@ -16,6 +15,7 @@ from anomaly_core.detectors.corr_gin.lessons import Lessons, Numbers, classes_of
 from anomaly_core.detectors.corr_gin.scoring import Weights, judge
 from anomaly_core.detectors.keywords import check_count
 from anomaly_core.detectors.scaling import Scaler
+from anomaly_core.detectors.threshold import DEFAULT_BUDGET, Threshold
 from anomaly_core.detectors.tunable import Ablatable, Tunable
 from anomaly_core.errors import InputError
 from anomaly_core.graphs.building import Graphs, Relations, spread_out

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from anomaly_core.alarms.threshold import DEFAULT_BUDGET, check_budget
 from anomaly_core.detectors.contract import Assessment, Detector, State
 from anomaly_core.detectors.keywords import check_count, check_share
 from anomaly_core.detectors.mstsad.design import Design, Schedule
+from anomaly_core.detectors.mstsad.dynamic_threshold import DynamicThreshold
 from anomaly_core.detectors.mstsad.inputs import Inputs
-from anomaly_core.detectors.mstsad.threshold import DynamicThreshold
+from anomaly_core.detectors.threshold import DEFAULT_BUDGET, check_budget
 from anomaly_core.detectors.tunable import Tunable
 from anomaly_core.detectors.windows import CELLS_PER_BATCH, Windows
 from anomaly_core.errors import InputError

@@ -13,7 +13,7 @@ from stable_baselines3 import DQN
 from stable_baselines3.common.logger import Logger
 
 from anomaly_core.detectors.rlad.environment import BatchedSelection, Selection
-from anomaly_core.detectors.rlad.policy import Policy
+from anomaly_core.detectors.rlad.q_network import Policy
 from anomaly_core.detectors.torch_training import seeded
 from anomaly_core.progress import tracked
 from anomaly_core.series import Floats

@@ -9,16 +9,16 @@ from typing import Any, ClassVar, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from anomaly_core.alarms.threshold import DEFAULT_BUDGET, check_budget
 from anomaly_core.detectors.contract import Assessment, Detector, State
 from anomaly_core.detectors.floors import Random
 from anomaly_core.detectors.keywords import check_choice, check_count, check_share
 from anomaly_core.detectors.rlad.lessons import held_out_rows, lesson_from_test, lesson_from_training, normal_ends
 from anomaly_core.detectors.rlad.opinions import Calibration, Opinions
-from anomaly_core.detectors.rlad.policy import Policy
 from anomaly_core.detectors.rlad.pool import MEMBERS, Pool
+from anomaly_core.detectors.rlad.q_network import Policy
 from anomaly_core.detectors.rlad.rewards import REWARDS, SOURCES
 from anomaly_core.detectors.rlad.teaching import Teacher
+from anomaly_core.detectors.threshold import DEFAULT_BUDGET, check_budget
 from anomaly_core.detectors.tunable import Ablatable, Tunable
 from anomaly_core.detectors.windows import CELLS_PER_BATCH, DEFAULT_WINDOW, windows_touching
 from anomaly_core.errors import InputError

@@ -13,7 +13,7 @@ from gymnasium import spaces
 from numpy.typing import NDArray
 from stable_baselines3.common.vec_env import VecEnv
 
-from anomaly_core.detectors.rlad.policy import INPUT_LIMIT
+from anomaly_core.detectors.rlad.q_network import INPUT_LIMIT
 from anomaly_core.detectors.rlad.rewards import EPISODE_STEPS
 from anomaly_core.series import Floats
 

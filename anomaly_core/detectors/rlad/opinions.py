@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from anomaly_core.alarms.threshold import Threshold
+from anomaly_core.detectors.threshold import Threshold
 from anomaly_core.series import Flags, Floats
 
 

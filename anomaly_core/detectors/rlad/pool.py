@@ -15,6 +15,7 @@ from anomaly_core.detectors.pool.ocsvm import OneClassSvm
 from anomaly_core.detectors.pool.tails import Copod, Ecod
 from anomaly_core.detectors.pool.usad import Usad
 from anomaly_core.detectors.scaling import Scaler
+from anomaly_core.detectors.tuning import tune
 from anomaly_core.detectors.windows import WindowDetector, Windows
 from anomaly_core.injection.placement import known_faults
 from anomaly_core.progress import tracked
@@ -86,8 +87,6 @@ class Pool:
 
 
 def _tuned(kind: type[WindowDetector], fixed: dict[str, Any], train: Series, trials: int) -> dict[str, Any]:
-    from anomaly_core.evaluation.tuning import tune
-
     def fit_and_score(keywords: dict[str, Any], earlier: Series, validation: Series) -> Floats:
         return kind(**fixed | keywords).fit(earlier[~known_faults(earlier)]).score(validation)
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from anomaly_core.detectors.rlad.forests import judged_right
 from anomaly_core.detectors.rlad.lessons import Lesson
-from anomaly_core.detectors.rlad.policy import Policy
+from anomaly_core.detectors.rlad.q_network import Policy
 from anomaly_core.detectors.rlad.rewards import reward_table
 from anomaly_core.series import Flags
 

@@ -8,13 +8,13 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from anomaly_core.alarms.threshold import DEFAULT_BUDGET
 from anomaly_core.detectors.contract import Assessment, Detector, State
 from anomaly_core.detectors.sapdad.learning import learn
+from anomaly_core.detectors.sapdad.parameters import Settings
 from anomaly_core.detectors.sapdad.predictor import Predictor, Rows
-from anomaly_core.detectors.sapdad.settings import Settings
 from anomaly_core.detectors.sapdad.stream import SapdadStream
 from anomaly_core.detectors.streams import Streamable, Timeline
+from anomaly_core.detectors.threshold import DEFAULT_BUDGET
 from anomaly_core.detectors.tunable import Ablatable, Tunable
 from anomaly_core.errors import InputError
 from anomaly_core.series import Floats, Series

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import Self
 
 from anomaly_core.detectors.contract import Drift, State
-from anomaly_core.detectors.sapdad.settings import Settings
+from anomaly_core.detectors.sapdad.parameters import Settings
 
 PARTS = 6  # of the sliding window: a drift shows in every one, and a short fault cannot
 

@@ -14,7 +14,7 @@ from optuna.distributions import CategoricalDistribution, FloatDistribution, Int
 from sklearn.metrics import average_precision_score
 
 from anomaly_core.detectors.contract import HELD_OUT_SHARE
-from anomaly_core.detectors.sapdad.settings import CHOICES, Settings
+from anomaly_core.detectors.sapdad.parameters import CHOICES, Settings
 from anomaly_core.injection.concept_drift import apply_concept_drift
 from anomaly_core.injection.field import inject_field_faults
 from anomaly_core.injection.outliers import inject_outliers

@@ -11,8 +11,8 @@ from functools import partial
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from anomaly_core.detectors.sapdad.parameters import Settings
 from anomaly_core.detectors.sapdad.preparation import Singles
-from anomaly_core.detectors.sapdad.settings import Settings
 from anomaly_core.jit import kernel
 
 Weights = Mapping[str, Singles]  # named as in the torch network

@@ -11,9 +11,9 @@ import numpy as np
 
 from anomaly_core.detectors.sapdad.inconsistency import Logistic, Origins, far_out
 from anomaly_core.detectors.sapdad.inference import Forecaster, Weights
+from anomaly_core.detectors.sapdad.parameters import Settings
 from anomaly_core.detectors.sapdad.predictor import Pass, Predictor, Rows
 from anomaly_core.detectors.sapdad.preparation import OUTLYING, Preparation, Recent
-from anomaly_core.detectors.sapdad.settings import Settings
 from anomaly_core.series import Flags, Floats
 
 REFERENCE_ROWS = 10_000  # the latest of the training rows

@@ -11,8 +11,8 @@ import torch
 from torch import Tensor, nn
 
 from anomaly_core.detectors.sapdad.inference import KERNEL_WIDTH, Weights
+from anomaly_core.detectors.sapdad.parameters import Settings
 from anomaly_core.detectors.sapdad.preparation import Singles
-from anomaly_core.detectors.sapdad.settings import Settings
 from anomaly_core.detectors.torch_training import Losses, built, load_compiler, train, weights_of, with_weights
 from anomaly_core.series import Flags
 

@@ -11,8 +11,8 @@ import numpy as np
 from anomaly_core.detectors.contract import State
 from anomaly_core.detectors.sapdad.inconsistency import Logistic, Origins
 from anomaly_core.detectors.sapdad.inference import Forecaster, Weights
+from anomaly_core.detectors.sapdad.parameters import Settings
 from anomaly_core.detectors.sapdad.preparation import Preparation, Recent
-from anomaly_core.detectors.sapdad.settings import Settings
 from anomaly_core.detectors.streams import Timeline, Times
 from anomaly_core.series import Floats, Series
 

@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from anomaly_core.detectors.sapdad.settings import Settings
+from anomaly_core.detectors.sapdad.parameters import Settings
 from anomaly_core.detectors.scaling import LIMIT, Scaler
 from anomaly_core.detectors.streams import Times
 from anomaly_core.jit import kernel
 from anomaly_core.series import Flags, Floats
-from anomaly_core.signals.grid import NORMAL_90_RANGE, SECONDS_PER_DAY, UNEVEN_SHARE
+from anomaly_core.signals.even_steps import NORMAL_90_RANGE, SECONDS_PER_DAY, UNEVEN_SHARE
 from anomaly_core.signals.rolling import quantiles
 
 Singles = NDArray[np.float32]

@@ -11,8 +11,8 @@ import numpy as np
 from anomaly_core.detectors.contract import Assessment, State
 from anomaly_core.detectors.sapdad.drift import RealTimeOaw
 from anomaly_core.detectors.sapdad.learning import relearn
+from anomaly_core.detectors.sapdad.parameters import Settings
 from anomaly_core.detectors.sapdad.predictor import Pass, Predictor, Rows
-from anomaly_core.detectors.sapdad.settings import Settings
 from anomaly_core.detectors.streams import Stream, Timeline, Times
 from anomaly_core.series import Floats
 

@@ -13,7 +13,7 @@ from anomaly_core.cross_site.patterns import GAMMA, Level
 from anomaly_core.cross_site.policy import PRIOR_THETA, SHIPPED, learn_policy
 from anomaly_core.cross_site.swarm import maximise
 from anomaly_core.detectors.contract import HELD_OUT_SHARE
-from anomaly_core.evaluation.itsa.local import local_figures, tuned_keywords
+from anomaly_core.evaluation.itsa.local_stage import local_figures, tuned_keywords
 from anomaly_core.evaluation.itsa.trials import Trial
 from anomaly_core.evaluation.profiles import Profile
 from anomaly_core.evaluation.splits import TRAIN_SHARE

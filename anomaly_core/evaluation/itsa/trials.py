@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from anomaly_core.alarms.threshold import Threshold
 from anomaly_core.cross_site.groups import Group
 from anomaly_core.cross_site.local import local_pattern
 from anomaly_core.cross_site.patterns import Pattern
 from anomaly_core.cross_site.similarity import Comparison, compare
 from anomaly_core.detectors.itsa import Itsa
+from anomaly_core.detectors.threshold import Threshold
 from anomaly_core.evaluation.metrics import Figures
 from anomaly_core.injection.noise_patterns import inject_cross_site_noise
 from anomaly_core.injection.placement import Fault

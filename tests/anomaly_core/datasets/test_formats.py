@@ -9,8 +9,8 @@ import pandas as pd
 import pytest
 
 from anomaly_core.datasets import air_quality, kddcup99, lead, occupancy, skab, swat
-from anomaly_core.datasets.checks import problems_in
 from anomaly_core.datasets.contract import Caveat
+from anomaly_core.datasets.soundness import problems_in
 from anomaly_core.errors import InputError
 
 

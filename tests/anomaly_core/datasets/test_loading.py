@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 from anomaly_core.datasets import archives
-from anomaly_core.datasets.checks import problems_in
 from anomaly_core.datasets.contract import Case, Caveat, Dataset, DatasetAbsent, SourceFile
 from anomaly_core.datasets.loading import dataset_from_file, is_present, load_dataset
 from anomaly_core.datasets.registry import DATASETS, dataset_module
+from anomaly_core.datasets.soundness import problems_in
 from anomaly_core.errors import InputError
 from anomaly_core.series import Series
 

@@ -11,10 +11,10 @@ import pandas as pd
 import pytest
 
 from anomaly_core.datasets.batadal import scheduled_attacks
-from anomaly_core.datasets.checks import problems_in
 from anomaly_core.datasets.contract import DatasetAbsent
 from anomaly_core.datasets.folder import files_on_disk
 from anomaly_core.datasets.loading import load_dataset
+from anomaly_core.datasets.soundness import problems_in
 from anomaly_core.reading import read
 
 pytestmark = pytest.mark.realdata

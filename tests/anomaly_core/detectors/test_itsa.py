@@ -6,7 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from anomaly_core.detectors.itsa import FLOOR, Itsa
 from anomaly_core.dtw import Densities, nearest_neighbours
 from anomaly_core.errors import InputError
-from anomaly_core.evaluation.itsa.local import local_figures
+from anomaly_core.evaluation.itsa.local_stage import local_figures
 from anomaly_core.injection.time_warp import time_warped
 from anomaly_core.series import Series
 

@@ -6,7 +6,7 @@ import pytest
 
 from anomaly_core.detectors.registry import detector_class
 from anomaly_core.detectors.streams import FEW_TIMES, Timeline, open_stream
-from anomaly_core.saving import ARRAYS, load_state, save_state
+from anomaly_core.model.saving import ARRAYS, load_state, save_state
 from anomaly_core.series import Series
 
 ROWS = 2600

@@ -8,13 +8,13 @@ import pytest
 
 from anomaly_core.datasets.contract import Case, Caveat
 from anomaly_core.detectors.registry import METHODS
+from anomaly_core.detectors.tuning import tune
 from anomaly_core.errors import InputError
 from anomaly_core.evaluation import costs, fingerprint
 from anomaly_core.evaluation.experiment import Experiment
 from anomaly_core.evaluation.papers import protocol_for
 from anomaly_core.evaluation.profiles import PROFILES
 from anomaly_core.evaluation.splits import Split, select, with_variant
-from anomaly_core.evaluation.tuning import tune
 from anomaly_core.series import Series
 
 QUICK = PROFILES["quick"]

@@ -14,7 +14,7 @@ from anomaly_core.errors import InputError
 from anomaly_core.live.answers import Refusal
 from anomaly_core.live.form import read_with_form
 from anomaly_core.live.lines import LONGEST_LINE, Lines, RecordReader
-from anomaly_core.live.records import FEWEST_AT_ONCE, Names, RowReader, SiteFinder
+from anomaly_core.live.row_reader import FEWEST_AT_ONCE, Names, RowReader, SiteFinder
 from anomaly_core.reading import ReadOptions, read, read_table
 from tests.anomaly_core.reading import test_random_dialects as dialects
 

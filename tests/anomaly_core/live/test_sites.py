@@ -15,10 +15,10 @@ from anomaly_core import InputError, detect
 from anomaly_core.live import origins
 from anomaly_core.live.feed import DOUBTED_ROWS, Feed
 from anomaly_core.live.origins import TrainingFile
-from anomaly_core.live.records import from_json
+from anomaly_core.live.row_reader import from_json
 from anomaly_core.live.sites import Sites
+from anomaly_core.model.saving import ARRAYS, load_state, save_state
 from anomaly_core.reading import ReadOptions
-from anomaly_core.saving import ARRAYS, load_state, save_state
 from tests.pipelines.homes import pump
 
 TRAINING_ROWS = 14 * 24

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from anomaly_core.series import Series
-from anomaly_core.signals.grid import Layout
+from anomaly_core.signals.even_steps import Layout
 from anomaly_core.signals.regression import mean_and_precision, robust_ridge, unexplained
 from anomaly_core.signals.rolling import FEWEST_KNOWN_SHARE, Rolling, recurring_peak
 from anomaly_core.signals.seasons import Season

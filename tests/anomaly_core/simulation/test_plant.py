@@ -6,7 +6,7 @@ import pytest
 
 from anomaly_core.errors import InputError
 from anomaly_core.simulation import FAULT_FREE_DAYS, PlantedFault, simulate_plant, tally
-from anomaly_core.simulation.faults import HOURS_BY_KIND
+from anomaly_core.simulation.planted import HOURS_BY_KIND
 
 HOUR = pd.Timedelta(hours=1)
 

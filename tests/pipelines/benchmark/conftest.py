@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipelines import raw_store
-from pipelines.home import create_home, open_home
-from pipelines.tracking import Tracker
+from pipelines.benchmark import raw_store
+from pipelines.store.home import create_home, open_home
+from pipelines.store.tracking import Tracker
 
 
 @pytest.fixture(scope="session")

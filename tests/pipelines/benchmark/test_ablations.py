@@ -2,10 +2,10 @@ import pytest
 
 from anomaly_core.evaluation.papers import ABLATIONS
 from pipelines.benchmark.evaluations import evaluate
-from pipelines.benchmark.models import fit_method
+from pipelines.benchmark.fitting import fit_method
 from pipelines.benchmark.partitions import Partition
-from pipelines.tracking import Tracker
-from pipelines.warehouse import build_warehouse, query
+from pipelines.store.tracking import Tracker
+from pipelines.store.warehouse import build_warehouse, query
 
 
 def ablations_of(home, method, protocol):

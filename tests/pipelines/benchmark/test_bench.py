@@ -7,8 +7,8 @@ import pytest
 
 from anomaly_core.datasets.registry import DATASETS
 from anomaly_core.detectors.registry import FLOORS, METHODS
-from pipelines.home import open_home
-from pipelines.warehouse import build_warehouse, query
+from pipelines.store.home import open_home
+from pipelines.store.warehouse import build_warehouse, query
 from tests.pipelines.servers import running_ui
 
 HOLD_OPEN = "import duckdb, sys; held = duckdb.connect(sys.argv[1]); print('held', flush=True); sys.stdin.read()"

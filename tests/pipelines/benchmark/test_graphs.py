@@ -6,15 +6,15 @@ import pytest
 from anomaly_core.evaluation.experiment import Experiment
 from anomaly_core.evaluation.profiles import PROFILES
 from anomaly_core.files import remove
+from pipelines.benchmark.cases import prepare_variant, read_splits
 from pipelines.benchmark.evaluations import evaluate
+from pipelines.benchmark.fitting import fit_method, scores_file
 from pipelines.benchmark.graphs import TABLES, prepare_graphs
-from pipelines.benchmark.models import fit_method, scores_file
 from pipelines.benchmark.partitions import Partition
-from pipelines.benchmark.variants import prepare_variant, read_splits
-from pipelines.home import open_home
-from pipelines.lake import read_arrow, read_table, write_table
-from pipelines.tracking import Tracker
-from pipelines.warehouse import build_warehouse, query
+from pipelines.store.home import open_home
+from pipelines.store.lake import read_arrow, read_table, write_table
+from pipelines.store.tracking import Tracker
+from pipelines.store.warehouse import build_warehouse, query
 
 
 @pytest.fixture

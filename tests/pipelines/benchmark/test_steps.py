@@ -9,13 +9,13 @@ from anomaly_core.detectors.registry import FLOORS, METHODS
 from anomaly_core.errors import InputError
 from anomaly_core.files import safe_name
 from pipelines.benchmark.evaluations import evaluate
-from pipelines.benchmark.models import fit_method, scores_file
+from pipelines.benchmark.fitting import fit_method, scores_file
 from pipelines.benchmark.partitions import Partition
-from pipelines.home import open_home
-from pipelines.lake import read_table
-from pipelines.report.leaderboard import write_leaderboard
-from pipelines.tracking import Tracker
-from pipelines.warehouse import build_warehouse, query
+from pipelines.publishing.leaderboard import write_leaderboard
+from pipelines.store.home import open_home
+from pipelines.store.lake import read_table
+from pipelines.store.tracking import Tracker
+from pipelines.store.warehouse import build_warehouse, query
 
 EXTRA = "tests.pipelines.benchmark.methods"
 
@@ -179,7 +179,7 @@ def test_troubles_are_recorded_and_reach_the_page_with_caveats_and_caps(home, me
 
 
 def test_published_figures_stand_beside_ours_under_each_protocol(home):
-    from pipelines.lake import write_records
+    from pipelines.store.lake import write_records
 
     place = {"dataset": "lead", "variant": "original", "method": "knn", "profile": "quick", "metric": "f1"}
     ours = [("strict", 0.1), ("strict", 0.3), ("oracle", 0.4), ("paper", 0.6)]

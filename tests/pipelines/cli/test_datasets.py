@@ -1,8 +1,8 @@
 import numpy as np
 import pandas as pd
 
-from pipelines import raw_store
-from pipelines.home import open_home
+from pipelines.benchmark import raw_store
+from pipelines.store.home import open_home
 
 
 def write_meter(path):

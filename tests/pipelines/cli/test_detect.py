@@ -161,7 +161,7 @@ def test_an_earlier_result_survives_a_failed_run(file, tmp_path, monkeypatch):
     before = contents(tmp_path)
     with pytest.raises(InputError, match="600 rows"):
         run(file, "--out", tmp_path / "out", "--train-rows", 9999)
-    monkeypatch.setattr("pipelines.report.incidents.write_report", fill_the_disk)
+    monkeypatch.setattr("anomaly_core.report.incidents.write_report", fill_the_disk)
     with pytest.raises(OSError, match="No space"):
         run(file, "--out", tmp_path / "out", "--method", "random")
     assert contents(tmp_path) == before

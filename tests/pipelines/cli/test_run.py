@@ -7,9 +7,9 @@ import dagster as dg
 import pandas as pd
 import pytest
 
-from pipelines.home import open_home
-from pipelines.tracking import Tracker
-from pipelines.warehouse import query
+from pipelines.store.home import open_home
+from pipelines.store.tracking import Tracker
+from pipelines.store.warehouse import query
 from tests.pipelines.homes import day, drop, new_home, pump
 from tests.pipelines.servers import started
 

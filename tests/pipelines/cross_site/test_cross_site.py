@@ -13,16 +13,18 @@ from anomaly_core.errors import InputError
 from anomaly_core.files import safe_name
 from anomaly_core.ledger.client import Ledger
 from anomaly_core.ledger.errors import LedgerError
-from pipelines.assets import cross_site
+from pipelines.audit import chain
 from pipelines.audit.checks import Mismatch
-from pipelines.audit.ledger import event_on_ledger, ledger_checks
+from pipelines.audit.ledger_part import event_on_ledger, ledger_checks
 from pipelines.cli.main import app
-from pipelines.cross_site import disclosing, progress, verifying
+from pipelines.cross_site import disclosing, step_notes
 from pipelines.cross_site.replica import Replica, chain_file, key_file, opened_ledger
-from pipelines.home import open_home
-from pipelines.lake import read_records, write_records
-from pipelines.monitoring import feedback, publishing
-from pipelines.resources.home import HomeResource
+from pipelines.monitoring import feedback
+from pipelines.orchestration.assets import cross_site
+from pipelines.orchestration.resources.home_resource import HomeResource
+from pipelines.publishing import outputs
+from pipelines.store.home import open_home
+from pipelines.store.lake import read_records, write_records
 from tests.anomaly_core.ledger.chains import anvil, ask, batch, fund
 from tests.pipelines.homes import catch_up, configure, drop, new_home, on_days, pump, rows, share
 from tests.pipelines.servers import PATIENCE_SECONDS, free_port
@@ -66,7 +68,7 @@ def levels(home):
 def original(tmp_path_factory):
     home = home_of(tmp_path_factory.mktemp("original"), FAULTS)
     share(home)
-    publishing.publish(home)
+    outputs.publish(home)
     return home
 
 
@@ -86,7 +88,7 @@ def test_the_shared_fault_is_found_and_reported(home):
     found = rows(home, "FROM cross_site_patterns WHERE start::DATE IN ('2024-03-22', '2024-03-23')")
     assert (sorted(found["site"]), found["pattern_id"].nunique()) == (sorted(FAULTS), 1)
     assert len(rows(home, PATTERNS)) == 3 < len(rows(home, "FROM ledger_entries")) == len(rows(home, "FROM events"))
-    page = publishing.report_file(home).read_text()
+    page = outputs.report_file(home).read_text()
     section = page[page.index('id="cross-site"') : page.index('id="incidents"')]
     assert all(f'href="#incident-{event_id}"' in section for event_id in found["event_id"])
     assert "&lt;b&gt;west" in section
@@ -117,12 +119,12 @@ def test_a_repeat_in_a_copied_home_loads_nothing_heavy_and_sends_nothing(home):
     catch_up(home, "2024-03-04", "2024-03-27")
     for path in home.lake.glob("local_patterns/*"):
         write_records(path, [row | {"stamp": row["event_id"]} for row in read_records(path)])
-    progress.note(home, progress.LOCAL, progress.inputs_of(home, progress.LOCAL))
+    step_notes.note(home, step_notes.LOCAL, step_notes.inputs_of(home, step_notes.LOCAL))
     chain_file(home).unlink()
     script = f"""if True:
         import sys
         from pipelines.cross_site import local, progress, publishing, shared
-        from pipelines.home import open_home
+        from pipelines.store.home import open_home
         home = open_home({str(home.root)!r})
         print(local.write_local_patterns(home), publishing.publish_patterns(home), shared.write_shared_patterns(home))
         print(progress.is_due(home), {{"web3", "vyper", "numba", "eth"}} & set(sys.modules))
@@ -140,7 +142,7 @@ def materialised(home, monkeypatch):
 def test_a_lone_site_gets_no_ledger(tmp_path, monkeypatch):
     home = home_of(tmp_path, ["east"])
     assert not any(materialised(home, monkeypatch).values())
-    assert not progress.is_due(home)
+    assert not step_notes.is_due(home)
     assert not (home.root / "ledger").exists()
     assert "no ledger yet" in command(home, "ledger", "verify")
 
@@ -151,9 +153,9 @@ def test_a_damaged_chain_fails_a_check_and_the_report_says_so(home, monkeypatch)
     problems = materialised(home, monkeypatch)
     assert "is damaged" in problems.pop("ledger")[0]
     assert not any(problems.values())
-    publishing.publish(home)
-    assert "may be out of date" in publishing.report_file(home).read_text()
-    assert progress.is_due(home)
+    outputs.publish(home)
+    assert "may be out of date" in outputs.report_file(home).read_text()
+    assert step_notes.is_due(home)
     assert "is damaged" in command(home, "ledger", "verify", exit_code=1)
 
 
@@ -216,7 +218,7 @@ def test_patterns_that_were_taken_but_are_not_on_the_chain_stay_due(home, monkey
     monkeypatch.setattr(Ledger, "store", lambda *_: None)
     with pytest.raises(LedgerError, match="not on its chain"):
         share(home)
-    assert progress.is_due(home)
+    assert step_notes.is_due(home)
 
 
 def test_a_reorganisation_between_two_readings_is_noticed(home, original):
@@ -247,13 +249,13 @@ def test_a_batch_published_during_verify_is_no_alteration(home, monkeypatch):
 def test_an_altered_row_cannot_hide_behind_another_of_its_name():
     twins = [{"event_id": "e", "site": "plant", "block": 3, "record": record} for record in "ab"]
     with pytest.raises(Mismatch, match="has another record"):
-        verifying._same(twins, lambda: [twins[0] | {"record": "altered"}, twins[1]])
+        chain._same(twins, lambda: [twins[0] | {"record": "altered"}, twins[1]])
 
 
 def test_a_false_alarm_is_withdrawn_and_its_audit_shows_both_entries(home):
     event_id = rows(home, PATTERNS)["event_id"][0]
     feedback.mark(home, event_id, feedback.FALSE_ALARM)
-    assert progress.is_due(home)
+    assert step_notes.is_due(home)
     assert share(home) == 1
     assert list(rows(home, PATTERNS)["sites"]) == [2, 2]
     entries, (check,) = event_on_ledger(home, event_id)
@@ -269,12 +271,12 @@ def test_a_revoked_site_publishes_no_more_and_holds_up_no_other(home):
 
 
 def test_only_an_address_on_the_ledger_is_revoked_in_whatever_case(home):
-    address = read_records(progress.table_file(home, progress.LEDGER))[0]["site_address"]
+    address = read_records(step_notes.table_file(home, step_notes.LEDGER))[0]["site_address"]
     for unknown in ("nowhere", "0x" + "1" * 40):
         with pytest.raises(InputError, match="neither a site"):
             command(home, "ledger", "revoke", unknown)
     command(home, "ledger", "revoke", address.lower())
-    assert progress.noted(home, progress.LEDGER)["revoked"] == [address]
+    assert step_notes.noted(home, step_notes.LEDGER)["revoked"] == [address]
 
 
 def test_revoking_founds_no_ledger(unshared):
@@ -299,7 +301,7 @@ def test_verify_names_an_altered_warehouse_row(home, change, finding):
 
 
 def test_an_altered_lake_is_named_and_then_mended_from_the_chain(home):
-    path = progress.table_file(home, progress.LEDGER)
+    path = step_notes.table_file(home, step_notes.LEDGER)
     first, *others = read_records(path)
     write_records(path, [first | {"level": "time"}, *others])
     assert f"lake: event {first['event_id']} of {first['site']} in block 3 has another level" in failures(home)[0]
@@ -308,7 +310,7 @@ def test_an_altered_lake_is_named_and_then_mended_from_the_chain(home):
     assert failures(home) == []
 
 
-@pytest.mark.parametrize("table", [progress.LOCAL, progress.LEDGER, progress.SHARED, "cross_site"])
+@pytest.mark.parametrize("table", [step_notes.LOCAL, step_notes.LEDGER, step_notes.SHARED, "cross_site"])
 def test_damaged_files_in_the_lake_are_made_again(home, original, table):
     for path in (home.lake / table).iterdir():
         path.write_bytes(b"damaged")
@@ -323,7 +325,7 @@ def test_a_chain_put_back_to_an_earlier_state_is_refused(home, original):
     home = configure(home, METHOD)
     with pytest.raises(LedgerError, match="has lost transactions"):
         share(home)
-    progress.table_file(home, progress.LEDGER).unlink()
+    step_notes.table_file(home, step_notes.LEDGER).unlink()
     share(home)
     assert failures(home) == []
 
@@ -337,7 +339,7 @@ def test_bad_settings_are_refused(tmp_path, more):
 
 
 def test_three_homes_that_share_only_a_node_find_the_same_patterns(original, tmp_path, monkeypatch):
-    monkeypatch.setattr(progress, "POLL_SECONDS", PATIENCE_SECONDS)
+    monkeypatch.setattr(step_notes, "POLL_SECONDS", PATIENCE_SECONDS)
     port = free_port()
     settings = f'[ledger]\nnode = "http://127.0.0.1:{port}/?token=hidden"'
     founder, *others = (home_of(tmp_path / str(number), [site], settings) for number, site in enumerate(FAULTS))
@@ -358,15 +360,15 @@ def test_three_homes_that_share_only_a_node_find_the_same_patterns(original, tmp
     with pytest.raises(LedgerError, match="does not answer") as down:
         share(others[1])
     assert "hidden" not in str(down.value)
-    assert [progress.is_due(home) for home in (founder, *others)] == [False, False, True]
+    assert [step_notes.is_due(home) for home in (founder, *others)] == [False, False, True]
     with anvil(port) as node:
         assert ask(node, "anvil_loadState", saved)["result"]
         assert share(others[1])
-        assert [progress.is_due(home) for home in (founder, *others)] == [True, True, False]
+        assert [step_notes.is_due(home) for home in (founder, *others)] == [True, True, False]
         for home in (founder, *others):
             assert share(home) == 0
-            publishing.publish(home)
+            outputs.publish(home)
             pd.testing.assert_frame_equal(rows(home, PATTERNS), rows(original, PATTERNS))
             assert failures(home) == []
-            assert not progress.is_due(home)
+            assert not step_notes.is_due(home)
             assert not chain_file(home).exists()

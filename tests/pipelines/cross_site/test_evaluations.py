@@ -8,9 +8,9 @@ from anomaly_core.errors import InputError
 from anomaly_core.evaluation.itsa.fleet import fleet_of
 from anomaly_core.simulation import simulate_plant
 from anomaly_core.simulation.station import healthy_readings, weather
-from pipelines.assets.benchmark import itsa_evaluations
-from pipelines.raw_store import DATA_VARIABLE
-from pipelines.resources.home import HomeResource
+from pipelines.benchmark.raw_store import DATA_VARIABLE
+from pipelines.orchestration.assets.benchmark import itsa_evaluations
+from pipelines.orchestration.resources.home_resource import HomeResource
 from tests.pipelines.homes import new_home, rows
 
 

@@ -9,9 +9,9 @@ from urllib.parse import urlsplit
 import pytest
 import requests
 
-from pipelines.home import open_home
 from pipelines.live.app import MOST_BYTES
 from pipelines.live.service import MOST_RECORDS
+from pipelines.store.home import open_home
 from tests.pipelines.homes import catch_up, new_home, rows
 from tests.pipelines.live.plants import LATER, close_to, later_scores, records, scores, serving
 

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 
 from anomaly_core.simulation import simulate_plant
-from pipelines.home import DamagedFile, open_home
-from pipelines.monitoring import publishing
-from pipelines.monitoring.planning import due_ranges
+from pipelines.orchestration.planning import due_ranges
+from pipelines.publishing import outputs
+from pipelines.store.home import DamagedFile, open_home
 from tests.pipelines.homes import (
     WARMUP_DAYS,
     assert_same_results,
@@ -137,9 +137,9 @@ def test_new_sites_and_new_or_vanished_sensors_are_ordinary(copy):
     scores = rows(copy, f"FROM scores WHERE timestamp >= '{day(24)}'")
     assert np.isfinite(scores.query("site == 'pump'")["score"]).sum() == 4 * 24
     assert scores.query("site == 'young'")["warmup"].sum() == 3 * 24
-    assert "'young' is not scored yet" in publishing.warming_up(copy)[0]
-    publishing.publish(copy)
-    assert "young" in publishing.report_file(copy).read_text()
+    assert "'young' is not scored yet" in outputs.warming_up(copy)[0]
+    outputs.publish(copy)
+    assert "young" in outputs.report_file(copy).read_text()
 
 
 def test_days_far_apart_are_separate_runs_and_the_future_waits(tmp_path):
@@ -148,13 +148,13 @@ def test_days_far_apart_are_separate_runs_and_the_future_waits(tmp_path):
         drop(home, f"{name}.csv", table.assign(timestamp=table["timestamp"] + pd.DateOffset(years=years)))
     assert catch_up(home) == [("2019-03-04", "2019-03-04"), (day(0), day(0))]
     share(home)
-    publishing.publish(home)
+    outputs.publish(home)
     assert due_ranges(home) == []
 
 
 def test_recomputing_mends_a_damaged_month(backfilled, copy):
     next(copy.lake.glob("readings/*/*.parquet")).write_bytes(b"cut short")
     with pytest.raises(DamagedFile, match=r"2024-03\.parquet"):
-        publishing.publish(copy)
+        outputs.publish(copy)
     catch_up(copy, day(0), day(23))
     assert_same_results(copy, backfilled)

@@ -1,7 +1,7 @@
 import shutil
 
 from anomaly_core.detectors.registry import POOL
-from pipelines.home import open_home
+from pipelines.store.home import open_home
 from tests.pipelines.homes import assert_same_results, catch_up, day, drop, new_home, on_days, pump, rows
 
 

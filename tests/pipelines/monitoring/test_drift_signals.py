@@ -3,11 +3,11 @@ from datetime import datetime
 import dagster as dg
 import pandas as pd
 
-from pipelines.automation.retraining import drift_sensor
-from pipelines.monitoring.drift import is_drifting, record_signals
+from pipelines.monitoring.drift_signals import is_drifting, record_signals
 from pipelines.monitoring.retraining import challenge
 from pipelines.monitoring.site import editing_site, load_site
-from pipelines.resources.home import HomeResource
+from pipelines.orchestration.automation.retraining_triggers import drift_sensor
+from pipelines.orchestration.resources.home_resource import HomeResource
 from tests.pipelines.homes import catch_up, configure, day, drop, new_home, on_days, pump, rows
 
 SIGNALS = "SELECT timestamp, source FROM drift_signals ORDER BY ALL"

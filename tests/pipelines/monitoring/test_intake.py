@@ -8,11 +8,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from anomaly_core.errors import InputError
-from pipelines.home import open_home
 from pipelines.monitoring import inbox, intake, receipts, summaries
 from pipelines.monitoring.catalog import load_catalog
 from pipelines.monitoring.merging import Grid, merge_sources
 from pipelines.monitoring.site import Source, load_site
+from pipelines.store.home import open_home
 from tests.pipelines.homes import catch_up, configure, day, drop, new_home, on_days, pump, rows
 
 

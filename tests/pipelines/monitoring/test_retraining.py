@@ -5,10 +5,10 @@ import pytest
 
 from anomaly_core.errors import InputError
 from pipelines.monitoring import feedback, retraining
-from pipelines.monitoring.drift import is_drifting
+from pipelines.monitoring.drift_signals import is_drifting
 from pipelines.monitoring.model_registry import champion_id, is_out_of_step, register_models
 from pipelines.monitoring.site import editing_site, load_site
-from pipelines.tracking import Tracker
+from pipelines.store.tracking import Tracker
 from tests.pipelines.homes import catch_up, day, drop, new_home, pump, rows
 
 # A method that does not adapt by itself, so that a new way of running leaves its champion behind.

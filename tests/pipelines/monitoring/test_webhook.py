@@ -4,8 +4,9 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from pipelines.monitoring import publishing, webhook
-from pipelines.monitoring.planning import due_ranges
+from pipelines.monitoring import webhook
+from pipelines.orchestration.planning import due_ranges
+from pipelines.publishing import outputs
 from tests.pipelines.homes import catch_up, configure, day, drop, new_home, pump, rows
 from tests.pipelines.servers import free_port
 
@@ -62,7 +63,7 @@ def test_events_wait_for_a_receiver_that_is_down(tmp_path, receiver):
     failed = webhook.deliver(home)
     assert (failed.sent, failed.waiting) == (0, len(event_ids(home)))
     assert "secret" not in failed.problem
-    publishing.publish(home)
+    outputs.publish(home)
     assert due_ranges(home)
     assert webhook.deliver(configure(home, services=receiver.setting)).sent == failed.waiting
 

@@ -6,27 +6,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from anomaly_core.detectors.auto.rows import HOUR
-from anomaly_core.detectors.auto.tracking.episodes import (
+from anomaly_core.detectors.auto.tracking.hints import guilt, note_reading, note_signs
+from anomaly_core.detectors.auto.tracking.phases import (
     accept,
     carry_on,
     goes_back,
     open_episode,
     recovers,
     wait_for_readings,
-)
-from anomaly_core.detectors.auto.tracking.hints import guilt, note_reading, note_signs
-from anomaly_core.detectors.auto.tracking.records import (
-    ACCEPTED,
-    CLIP,
-    CURRENT,
-    FIRST,
-    FORMER,
-    FURTHEST,
-    MEMORY,
-    SIGNS,
-    Followed,
-    Hint,
-    Inputs,
 )
 from anomaly_core.detectors.auto.tracking.routine import (
     SHIFT_COST,
@@ -40,6 +27,19 @@ from anomaly_core.detectors.auto.tracking.routine import (
     usual_error,
 )
 from anomaly_core.detectors.auto.tracking.signs import HOLD, forget_forecast, read_signs, worst_sign
+from anomaly_core.detectors.auto.tracking.structs import (
+    ACCEPTED,
+    CLIP,
+    CURRENT,
+    FIRST,
+    FORMER,
+    FURTHEST,
+    MEMORY,
+    SIGNS,
+    Followed,
+    Hint,
+    Inputs,
+)
 from anomaly_core.jit import linked_kernel
 from anomaly_core.series import Flags, Floats
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from anomaly_core.detectors.auto.tracking.records import (
+from anomaly_core.detectors.auto.tracking.structs import (
     CLIP,
     FURTHEST,
     JUMP,

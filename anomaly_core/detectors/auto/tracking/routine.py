@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from anomaly_core.detectors.auto.rows import DAY, HOUR
-from anomaly_core.detectors.auto.tracking.records import CLIP, CURRENT, FIRST, MEAN_ABSOLUTE, TRIAL
+from anomaly_core.detectors.auto.tracking.structs import CLIP, CURRENT, FIRST, MEAN_ABSOLUTE, TRIAL
 from anomaly_core.jit import linked_kernel
 from anomaly_core.series import Floats
 

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from anomaly_core.detectors.auto.tracking.records import (
+from anomaly_core.detectors.auto.tracking.routine import LEAST_SCALE
+from anomaly_core.detectors.auto.tracking.structs import (
     CLIP,
     HIGH,
     JUMP,
@@ -17,7 +18,6 @@ from anomaly_core.detectors.auto.tracking.records import (
     STRANGE,
     N,
 )
-from anomaly_core.detectors.auto.tracking.routine import LEAST_SCALE
 from anomaly_core.jit import linked_kernel
 from anomaly_core.series import Floats
 

@@ -8,7 +8,6 @@ from typing import Any, Self
 
 import numpy as np
 
-from anomaly_core.alarms.threshold import DEFAULT_BUDGET
 from anomaly_core.detectors.contract import Assessment, Detector, State
 from anomaly_core.detectors.retired.first_auto import screening, weights
 from anomaly_core.detectors.retired.first_auto.calibration import Calibration
@@ -19,9 +18,10 @@ from anomaly_core.detectors.retired.first_auto.relation import Relation
 from anomaly_core.detectors.retired.first_auto.shape import Shape
 from anomaly_core.detectors.retired.first_auto.stuck import Stuck
 from anomaly_core.detectors.retired.first_auto.view import Measures, Setting, View
+from anomaly_core.detectors.threshold import DEFAULT_BUDGET
 from anomaly_core.progress import tracked
 from anomaly_core.series import Floats, Series
-from anomaly_core.signals.grid import Grid
+from anomaly_core.signals.even_steps import Grid
 
 VIEWS: dict[str, type[View]] = {"envelope": Envelope, "forecast": Forecast, "relation": Relation, "shape": Shape}
 

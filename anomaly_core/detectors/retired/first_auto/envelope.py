@@ -8,7 +8,7 @@ import numpy as np
 
 from anomaly_core.detectors.retired.first_auto.view import Measures, Setting, View
 from anomaly_core.series import Floats
-from anomaly_core.signals.grid import Grid
+from anomaly_core.signals.even_steps import Grid
 
 UNITS_PER_SWING = 4  # a reading beyond the envelope by a quarter of the usual swing measures 1
 SMALLEST_SWING = 0.05

@@ -8,7 +8,7 @@ from scipy import ndimage
 from anomaly_core.detectors.retired.first_auto.view import Setting
 from anomaly_core.detectors.retired.first_auto.weights import Weight
 from anomaly_core.series import Floats
-from anomaly_core.signals.grid import Grid
+from anomaly_core.signals.even_steps import Grid
 
 COMPRESSION = 0.2  # the power that tames each surprise, so that views which agree outweigh one that shouts
 MOST_EVIDENCE = 6.0

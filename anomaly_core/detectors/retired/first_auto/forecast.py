@@ -9,7 +9,7 @@ import numpy as np
 
 from anomaly_core.detectors.retired.first_auto.view import Measures, Setting, View
 from anomaly_core.series import Flags, Floats
-from anomaly_core.signals.grid import Grid
+from anomaly_core.signals.even_steps import Grid
 from anomaly_core.signals.rolling import Rolling, lagged
 
 LAGS = 6

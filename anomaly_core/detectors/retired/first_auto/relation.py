@@ -8,7 +8,7 @@ import numpy as np
 
 from anomaly_core.detectors.retired.first_auto.view import Measures, Setting, View
 from anomaly_core.series import Floats
-from anomaly_core.signals.grid import Grid
+from anomaly_core.signals.even_steps import Grid
 from anomaly_core.signals.regression import unexplained
 
 SHORT, LONG = 8, 16  # steps over which errors are averaged

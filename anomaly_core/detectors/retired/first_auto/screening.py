@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from anomaly_core.series import Flags, Floats
-from anomaly_core.signals.grid import Grid
+from anomaly_core.signals.even_steps import Grid
 
 FEWEST_STEPS = 200
 SMOOTHING_SHARE = 0.05  # of the steps

@@ -11,8 +11,8 @@ from scipy import ndimage
 
 from anomaly_core.detectors.retired.first_auto.view import Measures, Setting, View
 from anomaly_core.series import Floats
-from anomaly_core.signals.grid import Grid, Integers
-from anomaly_core.signals.neighbours import nearest_distances
+from anomaly_core.signals.even_steps import Grid, Integers
+from anomaly_core.signals.nearest import nearest_distances
 
 POINTS = 32  # a longer window is averaged down to about so many
 LIBRARY_WINDOWS = 8192  # shared among the channels; being fixed, it keeps the cost linear in the rows

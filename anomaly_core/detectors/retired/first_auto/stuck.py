@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from anomaly_core.series import Flags, Floats
-from anomaly_core.signals.grid import Grid
+from anomaly_core.signals.even_steps import Grid
 from anomaly_core.signals.rolling import Rolling, lagged, run_ages
 
 LEAD_IN = 48  # the steps before a run that show how lively the channel was

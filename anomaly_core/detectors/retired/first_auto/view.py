@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from anomaly_core.detectors.contract import State
 from anomaly_core.series import Flags, Floats
-from anomaly_core.signals.grid import Grid, Integers, Layout
+from anomaly_core.signals.even_steps import Grid, Integers, Layout
 from anomaly_core.signals.rolling import Rolling
 from anomaly_core.signals.seasons import Season
 

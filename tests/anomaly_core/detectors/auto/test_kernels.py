@@ -9,7 +9,7 @@ from anomaly_core.detectors.auto.periods import period_of
 from anomaly_core.detectors.auto.rows import Rows
 from anomaly_core.detectors.auto.sensors import SENSOR, describe
 from anomaly_core.series import Series
-from anomaly_core.signals.neighbours import nearest_distances
+from anomaly_core.signals.nearest import nearest_distances
 
 
 @pytest.mark.parametrize("precision", [np.float32, np.float64])

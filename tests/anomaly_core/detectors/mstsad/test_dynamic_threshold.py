@@ -4,7 +4,7 @@ from statistics import fmean, pstdev
 import numpy as np
 import pytest
 
-from anomaly_core.detectors.mstsad.threshold import DynamicThreshold, hundman_alarms
+from anomaly_core.detectors.mstsad.dynamic_threshold import DynamicThreshold, hundman_alarms
 
 
 def slow_hundman(errors):

@@ -13,7 +13,7 @@ from anomaly_core.detectors.rlad import agent
 from anomaly_core.detectors.rlad.environment import BatchedSelection, Selection
 from anomaly_core.detectors.rlad.lessons import Lesson
 from anomaly_core.detectors.rlad.opinions import Calibration, Opinions
-from anomaly_core.detectors.rlad.policy import Policy
+from anomaly_core.detectors.rlad.q_network import Policy
 from anomaly_core.detectors.rlad.rewards import reward_table
 from anomaly_core.detectors.rlad.teaching import Teacher
 

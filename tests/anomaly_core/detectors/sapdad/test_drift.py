@@ -8,7 +8,7 @@ import pytest
 from anomaly_core.detectors.contract import Drift
 from anomaly_core.detectors.sapdad import Sapdad
 from anomaly_core.detectors.sapdad.drift import RealTimeOaw, SlidingWindows
-from anomaly_core.detectors.sapdad.settings import Settings
+from anomaly_core.detectors.sapdad.parameters import Settings
 from anomaly_core.detectors.streams import Timeline
 
 WINDOWS = Settings(sliding_rows=60, adaptive_rows=200, alert_rise=0.091, drift_rise=0.043)

@@ -9,7 +9,7 @@ import torch
 from anomaly_core.detectors.sapdad.inconsistency import LEAST_WEIGHT, Logistic, Origins
 from anomaly_core.detectors.sapdad.inference import Forecaster
 from anomaly_core.detectors.sapdad.network import Network
-from anomaly_core.detectors.sapdad.settings import CHOICES, Settings
+from anomaly_core.detectors.sapdad.parameters import CHOICES, Settings
 from anomaly_core.detectors.torch_training import built, weights_of
 
 SINGLE_PRECISION = 2e-5

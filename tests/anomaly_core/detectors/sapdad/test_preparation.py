@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from sklearn.decomposition import PCA
 
+from anomaly_core.detectors.sapdad.parameters import Settings
 from anomaly_core.detectors.sapdad.predictor import Rows
 from anomaly_core.detectors.sapdad.preparation import EXPLAINED_VARIANCE, OUTLYING, Preparation, Recent
-from anomaly_core.detectors.sapdad.settings import Settings
 
 
 def prepared(series, **keywords):

@@ -6,7 +6,7 @@ import pytest
 from anomaly_core.detectors.contract import Drift
 from anomaly_core.detectors.sapdad import Sapdad
 from anomaly_core.detectors.sapdad.genetic import GENES, evolve
-from anomaly_core.detectors.sapdad.settings import CHOICES, Settings
+from anomaly_core.detectors.sapdad.parameters import CHOICES, Settings
 from anomaly_core.errors import InputError
 from anomaly_core.evaluation.experiment import Experiment
 from anomaly_core.evaluation.papers.sapdad import ABLATIONS, PROTOCOL

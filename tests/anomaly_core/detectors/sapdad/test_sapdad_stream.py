@@ -13,7 +13,7 @@ from anomaly_core.detectors.contract import Drift
 from anomaly_core.detectors.sapdad import stream as stream_module
 from anomaly_core.detectors.streams import Timeline, open_stream
 from anomaly_core.model import Model
-from anomaly_core.saving import ARRAYS, load_state, save_state
+from anomaly_core.model.saving import ARRAYS, load_state, save_state
 
 SMALL = {"hidden": 8, "epochs": 3, "sliding_rows": 60, "adaptive_rows": 200, "handover": 20, "adapt": False}
 ROWS = 900

@@ -1,0 +1,155 @@
+"""The `events` table, and `event_history`, which keeps every version of every event for audits."""
+
+import math
+from collections.abc import Sequence
+
+import pyarrow as pa
+
+from anomaly_core.alarms.events import EVENT_CONTEXT_ROWS, SURROUNDING_ROWS, TIME_COLUMNS, find_events
+from anomaly_core.alarms.sentences import ENDED
+from anomaly_core.errors import InputError
+from anomaly_core.files import digest
+from anomaly_core.signals.edges import LOOK_BACK_ROWS
+from pipelines.monitoring import webhook
+from pipelines.monitoring.clock import Times, date_of, stored_times
+from pipelines.monitoring.merging import receipts_for
+from pipelines.monitoring.models import first_day_needed, model_records
+from pipelines.monitoring.readings import current_series
+from pipelines.monitoring.scores import WARMUP, as_scored, rounded, stale_scores, stored_scores, write_scores
+from pipelines.monitoring.site import Site, unbroken_runs
+from pipelines.store.code_version import code_version
+from pipelines.store.home import Home
+from pipelines.store.lake import Record, now, read_records, write_records
+
+MISSING = "missing data"
+# An event that agrees on these is the same version, and keeps the lineage that it has.
+FINDING = ("event_id", "start", "end", "peak", "severity", "kind", "channels", "explanation", "model_id", "peak_score")
+
+
+def stale_events(site: Site) -> list[str]:
+    return [date for date, day in site.days.items() if not day.scores or day.events != day.scores]
+
+
+def write_events(site: Site, days: Sequence[str], run_id: str) -> int:
+    """Find the events on these days and on any that were scored anew. Returns how many are new or changed."""
+    asked = set(days)
+    write_scores(
+        site, [date for date in stale_scores(site) if date in asked or site.days[date].scores is not None], run_id
+    )
+    days = sorted(asked.union(date for date in stale_events(site) if site.days[date].scores))
+    if not days:
+        return 0
+    stored = stored_events(site)
+    cut, found = events_from(site, site.reach_back(days[0], 2 * SURROUNDING_ROWS), stored)
+    kept = [event for event in stored if _first_day(event) < cut]
+    history, models = stored_events(site, "event_history"), model_records(site)
+    known = {finding(latest): latest for latest in {event["event_id"]: event for event in history}.values()}
+    events = kept + [
+        known.get(finding(event)) or event | _lineage(site, event, models[event["model_id"]], run_id) for event in found
+    ]
+    changed = [event for event in events if finding(event) not in known]
+    with site.stamping("events", {date: site.days[date].scores or "" for date in days}):
+        for event in changed:
+            if not any(_is_the_same_fault(old, event) for old in history):
+                webhook.queue(site, event)
+        if changed:
+            write_records(site.file_in("event_history"), history + changed)
+        if repr(events) != repr(stored):  # repr, as a missing value is NaN, which equals nothing
+            write_records(site.file_in("events"), events)
+        site.events_digest = ids_digest(events)
+    return len(changed)
+
+
+def ids_digest(events: list[Record]) -> str:
+    return digest([event["event_id"] for event in events])
+
+
+def finding(event: Record) -> tuple[object, ...]:
+    return tuple(event[name] for name in FINDING)
+
+
+def stored_events(site: Site, table: str = "events") -> list[Record]:
+    """An event that was stored before a column was added gets the value that it implies."""
+    return [
+        {**event, "raised": event["start"], "status": ENDED, "excess": math.nan, "group_id": event["event_id"]} | event
+        for event in read_records(site.file_in(table))
+    ]
+
+
+def _is_the_same_fault(old: Record, new: Record) -> bool:
+    """A rescored incident may be raised a little earlier or later, and so have a new id."""
+    overlaps = old["start"] <= new["end"] and new["start"] <= old["end"]
+    is_alike = old["top_channel"] == new["top_channel"] and (old["kind"] == MISSING) == (new["kind"] == MISSING)
+    return bool(old["event_id"] == new["event_id"] or (overlaps and is_alike))
+
+
+def _lineage(site: Site, event: Record, model: Record, run_id: str) -> Record:
+    first = first_day_needed(site, model, _first_day(event))
+    return {
+        "context_from": first,
+        "receipts": receipts_for(site, first, date_of(event["end"])),
+        "code_version": code_version(),
+        "dagster_run_id": run_id,
+        "found_at": now(),
+    }
+
+
+def _first_day(event: Record) -> str:
+    return date_of(min(event["start"], event["raised"]))
+
+
+def _day_that_none_crosses(latest: str, events: list[Record]) -> str:
+    for event in sorted(events, key=_first_day, reverse=True):
+        if _first_day(event) < latest <= date_of(event["end"]):
+            latest = _first_day(event)
+    return latest
+
+
+def events_from(site: Site, first: str, stored: Sequence[Record] = ()) -> tuple[str, list[Record]]:
+    """A day up to `first` that no event, stored or found, crosses into; and the events from that day on."""
+    cut, context = _day_that_none_crosses(first, [*stored]), EVENT_CONTEXT_ROWS
+    while True:
+        begin = site.reach_back(cut, context)
+        events, calm = _found_from(site, begin)
+        cut = _day_that_none_crosses(cut, [*stored, *events])
+        # A fault that was being watched when these rows began, or that reaches back to them, needs more of them.
+        if calm < site.reach_back(cut, LOOK_BACK_ROWS) or begin == site.reach_back(begin, 1):
+            return cut, [event for event in events if _first_day(event) >= cut]
+        context *= 2
+
+
+def _found_from(site: Site, first: str) -> tuple[list[Record], str]:
+    """The events that the stored scores give from this day on, and the first day with a row where nothing is amiss."""
+    judged = [date for date, day in site.days.items() if date >= first and day.scores and WARMUP not in day.scores]
+    events, calm = [], "" if judged[:1] != [first] else "never"
+    for run in unbroken_runs(judged, site.days):
+        table = stored_scores(site, run[0], run[-1])
+        series, scored = as_scored(site, current_series(site, run[0], run[-1]), table)
+        if len(quiet := stored_times(series.timestamps)[scored.is_calm]):
+            calm = min(calm, date_of(quiet[0].item()))
+        found = find_events(series, scored)
+        if found.empty:
+            continue
+        times = {name: stored_times(found[name]) for name in TIME_COLUMNS}
+        peaks = _highest_scores(table, times["raised"], times["end"])
+        columns = {name: found[name].tolist() for name in found} | {name: times[name].tolist() for name in times}
+        columns |= {name: rounded(found[name].to_numpy()).tolist() for name in ("severity", "excess")}
+        columns |= {"model_id": peaks["model_id"].to_pylist(), "peak_score": peaks["score"].to_pylist()}
+        columns |= {"peak_score_at": peaks["timestamp"].to_pylist()}
+        events += [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    return sorted(events, key=lambda event: (event["start"], event["event_id"])), calm
+
+
+def _highest_scores(scores: pa.Table, starts: Times, ends: Times) -> pa.Table:
+    """A row for each event. It need not be the event's `peak`, which is where its top channel was furthest off."""
+    times, values = scores["timestamp"].to_numpy(), scores["score"].to_numpy()
+    spans = zip(times.searchsorted(starts), times.searchsorted(ends, "right"), strict=True)
+    return scores.take([start + values[start:stop].argmax() for start, stop in spans])
+
+
+def latest_version(home: Home, event_id: str) -> Record:
+    """An event as it was last found, even if a correction has since removed it."""
+    for path in sorted(home.lake.glob("event_history/*.parquet")):
+        if versions := [event for event in read_records(path) if event["event_id"] == event_id]:
+            return versions[-1]
+    raise InputError(f"There is no event {event_id!r} in {home.root}. Take its id from the report or the events table.")

@@ -1,0 +1,10 @@
+"""All that imports Dagster.
+
+assets, resources, automation   thin definitions over the layers below
+location                        those definitions, put together for one home
+asset_checks                    what the assets check, and what a command makes of it
+planning, run_tags              which days a run has to cover, and how it is told
+launch, bench_runs              running jobs from a command
+runs, event_log                 telling dead runs from live ones; keeping the event log fast
+servers                         Dagster's and MLflow's servers, for `plantwatch ui`
+"""

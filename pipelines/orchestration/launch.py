@@ -1,0 +1,74 @@
+"""Running jobs from the command line, recorded in the home's Dagster instance so that they show in the UI."""
+
+import os
+import shutil
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import dagster as dg
+
+from anomaly_core.files import remove, write_text
+from pipelines.orchestration.event_log import keeping_connections
+from pipelines.orchestration.runs import live_runs
+from pipelines.store.home import HOME_VARIABLE, Home
+from pipelines.store.shipped import shipped
+
+_QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+
+
+@contextmanager
+def home_instance(home: Home) -> Iterator[dg.DagsterInstance]:
+    """The home's instance. The jobs that are run inside the block are those of this home."""
+    os.environ[HOME_VARIABLE] = str(home.root)
+    with home.lock("dagster"):  # two processes must not both create its databases
+        _create_databases(home)
+        instance = dg.DagsterInstance.from_config(str(home.dagster))
+        live_runs(home, instance)
+    with instance:
+        yield instance
+
+
+def _create_databases(home: Home) -> None:
+    """Create them aside, as Dagster cannot open one whose creation was cut short."""
+    settings = home.dagster / "dagster.yaml"
+    if not settings.exists():  # without it, Dagster's telemetry would be on
+        write_text(settings, shipped(settings.name).read_text(encoding="utf-8"))
+    if (home.dagster / "history").exists():
+        return
+    aside = home.dagster / "new"
+    remove(aside)
+    aside.mkdir()
+    shutil.copy(settings, aside)
+    dg.DagsterInstance.from_config(str(aside)).dispose()
+    for name in ("schedules", "history"):
+        if (aside / name).exists() and not (home.dagster / name).exists():
+            (aside / name).replace(home.dagster / name)
+    remove(aside)
+
+
+def run_job(
+    instance: dg.DagsterInstance,
+    job: str,
+    *,
+    tags: Mapping[str, str] | None = None,
+    partition_key: str | None = None,
+    asset_selection: Sequence[dg.AssetKey] | None = None,
+    run_config: Mapping[str, Any] | None = None,
+) -> dg.ExecuteInProcessResult:
+    """Run in this process, without Dagster's log on the console. An asset's own error is raised as it was."""
+    from pipelines.orchestration.location import defs  # only now, as the partitions begin with the home's first day
+
+    with keeping_connections():
+        return defs.resolve_job_def(job).execute_in_process(
+            run_config=dict(run_config or {}) | _QUIET,
+            instance=instance,
+            tags=tags,
+            partition_key=partition_key,
+            asset_selection=asset_selection,
+        )
+
+
+def describe_run(instance: dg.DagsterInstance, run_id: str) -> str | None:
+    run = instance.get_run_by_id(run_id)
+    return None if run is None else f"job {run.job_name}, {run.status.value.lower()}"

@@ -1,0 +1,66 @@
+"""Telling live Dagster runs from those whose process was killed, which Dagster would show as running for ever."""
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import dagster as dg
+
+from pipelines.store.home import Home
+
+UNFINISHED = [
+    dg.DagsterRunStatus.QUEUED,
+    dg.DagsterRunStatus.NOT_STARTED,
+    dg.DagsterRunStatus.STARTING,
+    dg.DagsterRunStatus.STARTED,
+    dg.DagsterRunStatus.CANCELING,
+]
+START_SECONDS = 600  # a run that has shown no sign of life for this long died while starting or finishing
+
+
+@contextmanager
+def marked_alive(home: Home, run_id: str) -> Iterator[None]:
+    name = f"run-{run_id}-{os.getpid()}"
+    try:
+        with home.lock(name):
+            (home.locks / f"{name}.held").touch()
+            yield
+    finally:
+        for leftover in (f"{name}.held", name):
+            (home.locks / leftover).unlink(missing_ok=True)
+
+
+def live_runs(home: Home, instance: dg.DagsterInstance) -> list[dg.DagsterRun]:
+    """The unfinished runs, after marking as failed each one whose process is gone."""
+    live = []
+    for record in instance.get_run_records(dg.RunsFilter(statuses=UNFINISHED)):
+        run = record.dagster_run
+        marks = list(home.locks.glob(f"run-{run.run_id}-*.held"))
+        if marks:
+            dead = not any(_is_held(home, mark.stem) for mark in marks) and any(mark.exists() for mark in marks)
+        else:
+            waiting = run.status == dg.DagsterRunStatus.QUEUED
+            dead = not waiting and time.time() - _last_sign_of_life(instance, record) > START_SECONDS
+        if not dead:
+            live.append(run)
+            continue
+        instance.report_run_failed(run, "The run's process is gone. The next run takes up what it left.")
+        for leftover in home.locks.glob(f"run-{run.run_id}-*"):
+            leftover.unlink(missing_ok=True)
+    return live
+
+
+def _last_sign_of_life(instance: dg.DagsterInstance, record: dg.RunRecord) -> float:
+    latest = instance.get_records_for_run(record.dagster_run.run_id, limit=1, ascending=False).records
+    return max([record.update_timestamp.timestamp(), *(event.timestamp for event in latest)])
+
+
+def _is_held(home: Home, name: str) -> bool:
+    from filelock import Timeout
+
+    try:
+        with home.lock(name).acquire(blocking=False):
+            return False
+    except Timeout:
+        return True

@@ -1,0 +1,81 @@
+"""The HTML leaderboard: an overview of every data set, a plot and table for each, and the papers' figures."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from anomaly_core.detectors.registry import FLOORS, METHODS
+from anomaly_core.evaluation.variants import VARIANTS
+from anomaly_core.report.page import write_page
+
+PAGE = "leaderboard.html"
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Board:
+    """The methods on one variant of one data set, under one profile, best first."""
+
+    dataset: str
+    variant: str
+    profile: str
+    rows: list[Row]
+
+    @property
+    def anchor(self) -> str:
+        return f"{self.dataset}-{self.variant}-{self.profile}"
+
+    @property
+    def by_method(self) -> dict[str, Row]:
+        return {row["method"]: row for row in self.rows}
+
+    @property
+    def done(self) -> list[Row]:
+        return [row for row in self.rows if row["status"] == "done"]
+
+    @property
+    def unranked(self) -> str:
+        """A sentence on the series that add nothing to the areas under the curves, if there are any."""
+        count = self.done[0]["series"] - int(self.done[0]["series_ranked"]) if self.done else 0
+        return f"In {count} of these series the test rows are all of one class, and have no AUC." if count else ""
+
+    @property
+    def troubles(self) -> list[tuple[str, str, str]]:
+        """The methods without figures, as (methods, status, reason), with those that share a reason together."""
+        methods: dict[tuple[str, str], list[str]] = {}
+        for row in self.rows:
+            if row["status"] != "done":
+                methods.setdefault((row["status"], row["reason"]), []).append(row["method"])
+        return [
+            ("every method" if len(names) == len(self.rows) else ", ".join(names), *trouble)
+            for trouble, names in methods.items()
+        ]
+
+
+def boards_of(results: pd.DataFrame) -> list[Board]:
+    grouped = results.groupby(["dataset", "variant", "profile"], sort=False)
+    return [Board(dataset, variant, profile, _rows(rows)) for (dataset, variant, profile), rows in grouped]
+
+
+def write_leaderboard(path: Path, leaderboard: pd.DataFrame, published: pd.DataFrame) -> None:
+    """Write the page from the warehouse's `leaderboard` and `published_comparison`."""
+    ran = set(leaderboard["method"])
+    compared = published.groupby(["paper", "dataset", "variant", "setting", "profile"], sort=False)
+    write_page(
+        path,
+        "leaderboard.html",
+        "pipelines.publishing",
+        title="Leaderboard",
+        boards=boards_of(leaderboard),
+        methods=[method for method in METHODS if method in ran and method not in FLOORS],
+        floors=FLOORS,
+        variants=VARIANTS,
+        comparisons=[_rows(rows) for _, rows in compared],  # figures that we have not measured fall out here
+    )
+
+
+def _rows(frame: pd.DataFrame) -> list[Row]:
+    return frame.astype(object).where(frame.notna(), None).to_dict("records")

@@ -1,0 +1,74 @@
+"""Bringing the warehouse and the report up to date with the lake."""
+
+from pathlib import Path
+
+from anomaly_core.files import digest, remove_abandoned, sha256_of, write_text
+from anomaly_core.report.incidents import write_report
+from pipelines.cross_site import step_notes as cross_site
+from pipelines.monitoring import inbox
+from pipelines.monitoring.feedback import false_alarm_ids
+from pipelines.monitoring.models import reigns, warmup_days
+from pipelines.monitoring.site import all_sites
+from pipelines.publishing.outlines import outlines
+from pipelines.store.home import Home
+from pipelines.store.lake import Record, read_records
+from pipelines.store.warehouse import build_warehouse
+
+# Every write to the other tables is followed by one to a site's account.
+WATCHED = ("sites", "models", "retraining", "feedback", "cross_site", "drift_signals")
+LATEST = 5
+
+
+def report_file(home: Home) -> Path:
+    return home.reports / "report.html"
+
+
+def lake_state(home: Home) -> str:
+    files = sorted(path for folder in WATCHED for path in (home.lake / folder).rglob("[!.]*.*"))
+    return digest([sha256_of(path) for path in files], inbox.Seen.load(home).last_receipt, list(inbox.refusals(home)))
+
+
+def is_published(home: Home) -> bool:
+    if not (home.lake / "source_files").exists():
+        return True
+    outputs = _published_state(home), report_file(home), home.warehouse
+    return all(path.exists() for path in outputs) and _published_state(home).read_text() == lake_state(home)
+
+
+def publish(home: Home) -> str:
+    """Returns a digest of what was published."""
+    with home.lock("report"):
+        remove_abandoned(home.root, below=False)
+        remove_abandoned(home.lake, below=True)
+        state = lake_state(home)
+        build_warehouse(home)
+        notes = [*(f"Set aside: {reason}" for reason in inbox.refusals(home).values()), *warming_up(home)]
+        if cross_site.is_behind(home):
+            notes.append(
+                "The cross-site patterns may be out of date. `plantwatch run` catches up, or says why it cannot."
+            )
+        title = f"Incidents in {home.root.name}"
+        write_report(report_file(home), outlines(home), title=title, notes=notes, shared=_shared(home), latest=LATEST)
+        write_text(_published_state(home), state)
+        return state
+
+
+def _published_state(home: Home) -> Path:
+    return home.lake / "published"
+
+
+def warming_up(home: Home) -> list[str]:
+    return [
+        f"Site {site.name!r} is not scored yet: it has readings on {len(warmup_days(site))} days, and its first model "
+        f"needs more than {site.settings.warmup_days} (warmup_days in plantwatch.toml)."
+        for site in all_sites(home)
+        if site.days_with_readings and not reigns(site)
+    ]
+
+
+def _shared(home: Home) -> list[Record] | None:
+    if not cross_site.takes_part(home):
+        return None
+    dismissed = false_alarm_ids(home)
+    rows = read_records(cross_site.table_file(home, cross_site.SHARED))
+    return [row for row in rows if row["event_id"] not in dismissed]

@@ -1,8 +1,0 @@
-"""Files that lie at the top of a checkout, and inside this package once it is built as a wheel."""
-
-from pathlib import Path
-
-
-def shipped(name: str) -> Path:
-    package = Path(__file__).parent
-    return package / name if (package / name).exists() else package.parent / name

@@ -1,0 +1,16 @@
+"""Which code produced a result."""
+
+import hashlib
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+import anomaly_core
+
+
+@cache
+def code_version() -> str:
+    """The release, and a digest of the source that reads, scores and explains: a checkout changes between releases."""
+    folders = Path(anomaly_core.__file__).parent, Path(__file__).parents[1] / "monitoring"
+    source = b"".join(path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py")))
+    return f"{version('plantwatch')}+{hashlib.sha256(source).hexdigest()[:12]}"

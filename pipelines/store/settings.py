@@ -1,0 +1,175 @@
+"""plantwatch.toml, validated."""
+
+from __future__ import annotations
+
+import dataclasses
+import difflib
+import json
+import re
+import tomllib
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, JsonValue, ValidationError, field_validator, model_validator
+
+from anomaly_core.cross_site.patterns import GAMMA, REACH_HOURS, Coordinate, Level
+from anomaly_core.detectors.registry import METHODS, check_method
+from anomaly_core.errors import InputError
+from anomaly_core.evaluation.profiles import check_profile
+from pipelines.store import handed_over
+
+Cadence = Literal["daily", "weekly", "monthly", "never"]
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True)
+
+
+class SiteSettings(_Table):
+    method: str = "auto"
+    budget: float = Field(default=0.01, gt=0, lt=0.5)
+    warmup_days: int = Field(default=28, ge=1)
+    retrain: Cadence = "weekly"
+    training_days: int = Field(default=84, ge=1)
+    trial_days: int = Field(default=7, ge=1)
+    silent_hours: float = Field(default=48, ge=1 / 60, le=100_000)
+    disclose: Level = "shape"
+    volunteer: Level = "shape"
+    location: list[Coordinate] | None = Field(default=None, min_length=2, max_length=2)
+
+    @field_validator("method")
+    @classmethod
+    def _registered(cls, method: str) -> str:
+        if method not in METHODS:
+            raise ValueError(f"choose one of {', '.join(METHODS)}")
+        return method
+
+
+def _web_address(address: str) -> str:
+    if not address.startswith(("http://", "https://")):
+        raise ValueError("give an address that starts with http:// or https://")
+    return address
+
+
+class Services(_Table):
+    settle_seconds: float = Field(default=5, ge=0, le=86_400)
+    webhook: str | None = None
+    mlflow_tracking_uri: str | None = None
+    dask_scheduler: str | None = None
+
+    _check_webhook = field_validator("webhook")(_web_address)
+
+
+class CrossSite(_Table):
+    gamma: float = Field(default=GAMMA, ge=0.3, le=1)
+    reach_hours: float = Field(default=REACH_HOURS, gt=0, le=1000)
+
+
+class Ledger(_Table):
+    node: str | None = None
+    contract: str | None = None
+
+    _check_node = field_validator("node")(_web_address)
+
+    @model_validator(mode="after")
+    def _contract_on_a_node(self) -> Self:
+        if self.contract is not None and not (self.node and re.fullmatch("0x[0-9a-fA-F]{40}", self.contract)):
+            raise ValueError("give a node, and as its contract the address that `plantwatch ledger enrol` printed")
+        return self
+
+
+class BenchmarkSettings(_Table):
+    data: str | None = None
+    profile: str = "quick"
+    causal: bool = True
+    budget: float = Field(default=0.01, gt=0, lt=0.5)
+    parameters: dict[str, dict[str, JsonValue]] = {}
+
+    @field_validator("profile")
+    @classmethod
+    def _known_profile(cls, profile: str) -> str:
+        check_profile(profile)
+        return profile
+
+    @field_validator("parameters")
+    @classmethod
+    def _known_methods(cls, parameters: dict[str, dict[str, JsonValue]]) -> dict[str, dict[str, JsonValue]]:
+        for method, keywords in parameters.items():
+            check_method(method)
+            for keyword in keywords.keys() & {"seed", "causal"}:
+                raise ValueError(f"the benchmark sets {keyword} for every method alike. Remove it from {method}")
+        return parameters
+
+
+class Settings(_Table):
+    monitoring: SiteSettings = SiteSettings()
+    sites: dict[str, SiteSettings] = {}
+    files: dict[str, dict[str, Any]] = {}
+    services: Services = Services()
+    cross_site: CrossSite = CrossSite()
+    ledger: Ledger = Ledger()
+    benchmark: BenchmarkSettings = Field(default=BenchmarkSettings(), strict=False)
+
+    @field_validator("files")
+    @classmethod
+    def _known_to_the_reader(cls, files: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+        for pattern, options in files.items():
+            _check_read_options(pattern, options)
+        return files
+
+    def for_site(self, site: str) -> SiteSettings:
+        own = self.sites[site].model_dump(exclude_unset=True) if site in self.sites else {}
+        return self.monitoring.model_copy(update=own)
+
+    def for_file(self, name: str) -> dict[str, Any]:
+        """The reader's options for an inbox file; a later pattern overrides an earlier one."""
+        if handed_over.is_handed_over(name):
+            return dict(handed_over.READ_OPTIONS)
+        matching = (
+            options
+            for pattern, options in self.files.items()
+            if pattern == name or fnmatchcase(name.lower(), pattern.lower())
+        )
+        return {option: value for options in matching for option, value in options.items()}
+
+
+def _check_read_options(pattern: str, options: dict[str, Any]) -> None:
+    from anomaly_core.reading.options import ReadOptions
+
+    known = [field.name for field in dataclasses.fields(ReadOptions)]
+    for option in options.keys() - known:
+        raise ValueError(f"under {pattern!r}, there is no option {option!r}; choose from {', '.join(known)}")
+    try:
+        ReadOptions(**json.loads(json.dumps(options)))
+    except (InputError, TypeError) as error:
+        raise ValueError(f"under {pattern!r}, {error}") from None
+
+
+def load_settings(path: Path) -> Settings:
+    if not path.exists():
+        return Settings()
+    saved = path.read_bytes()
+    try:
+        text = saved.decode("utf-16" if saved.startswith((b"\xff\xfe", b"\xfe\xff")) else "utf-8-sig")
+        return Settings.model_validate(tomllib.loads(text))
+    except UnicodeDecodeError as error:
+        raise InputError(f"{path}: byte {error.start} is not UTF-8. Save the file as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: this is not valid TOML: {error}. Mend that line.") from None
+    except ValidationError as error:
+        raise InputError(f"{path}: {_first_problem(error)}.") from None
+
+
+def _first_problem(error: ValidationError) -> str:
+    problem = error.errors()[0]
+    place = ".".join(map(str, problem["loc"]))
+    if problem["type"] == "extra_forbidden":
+        tables = (Settings, SiteSettings, Services, CrossSite, Ledger, BenchmarkSettings)
+        homes = {name: table for table in tables for name in table.model_fields}
+        name = str(problem["loc"][-1])
+        if name in homes:
+            return f"{place} is in the wrong table. Move it under the heading that a new home's file shows it in"
+        close = difflib.get_close_matches(name, homes, n=1)
+        return f"there is no setting {place}. " + (f"Write {close[0]}, or remove it" if close else "Remove it")
+    return f"{place} cannot be used: {problem['msg'].removeprefix('Value error, ').rstrip('.')}"
