@@ -51,6 +51,11 @@ class Series:
     def channels_with_readings(self) -> list[str]:
         return [name for name, column in zip(self.channels, self.values.T, strict=True) if not np.isnan(column).all()]
 
+    def followed_by(self, later: Series) -> Series:
+        """Both have the same channels. The result has no labels."""
+        timestamps = self.timestamps.append(later.timestamps) if len(self) else later.timestamps
+        return Series(later.site, timestamps, self.channels, np.vstack([self.values, later.values]))
+
     def without_labels(self) -> Series:
         return replace(self, labels=None)
 

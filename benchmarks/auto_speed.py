@@ -16,6 +16,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pyod.models.knn import KNN
 
 from anomaly_core.model import Model
+from anomaly_core.model.passes import resume
 from anomaly_core.series import Series
 
 ROWS, CHANNELS, WINDOW = 100_000, 8, 6
@@ -60,8 +61,8 @@ def one_more_day() -> float:
     model = Model.fit(meter[:MONTH], causal=True)
     with tempfile.TemporaryDirectory() as folder:
         model.save(folder)
-        _, memory = model.resume(meter[:-24], None)
-        return seconds(lambda: Model.load(folder).resume(meter[-24:], memory), repeats=20)
+        _, memory = resume(model, meter[:-24], None)
+        return seconds(lambda: resume(Model.load(folder), meter[-24:], memory), repeats=20)
 
 
 def compare(share: float) -> None:

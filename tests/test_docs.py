@@ -1,13 +1,18 @@
+import importlib.metadata
 import os
 import re
 import shlex
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import nbclient
+import nbformat
 import pytest
 import typer
 
+import anomaly_core
 from anomaly_core.datasets.registry import DATASETS, OWN
 from anomaly_core.detectors.registry import METHODS
 from anomaly_core.evaluation.variants import VARIANTS
@@ -16,6 +21,7 @@ from pipelines.cli.main import app
 from pipelines.store.home import create_home
 from pipelines.store.settings import Services, SiteSettings, load_settings
 from pipelines.store.warehouse import query
+from tests.anomaly_core.buildings import days_of
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -76,10 +82,35 @@ def test_every_benchmark_script_is_named_with_the_figures():
     assert [script.name for script in ROOT.glob("benchmarks/*.py") if script.name not in page] == []
 
 
-def test_the_python_example_runs(folder, monkeypatch):
-    monkeypatch.chdir(folder)
-    exec(first_block("docs/commands.md", "python"), names := {})
-    assert len(names["result"].scores) == 42 * 24
+def test_the_librarys_page_runs(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    exec("".join(re.findall("```python\n(.*?)```", (ROOT / "docs/python.md").read_text(), re.DOTALL)), names := {})
+    assert days_of(names["result"].events) == ["03-29", "04-01", "04-09"]
+    assert (names["outliers"] == -1).sum() == 4
+    assert {path.name for path in tmp_path.iterdir()} == {"report.html", "worst.png", "office-model"}
+
+
+def test_the_notebook_shows_its_charts(tmp_path, monkeypatch, request):
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    for name in ("IPYTHONDIR", "JUPYTER_RUNTIME_DIR"):
+        monkeypatch.setenv(name, str(tmp_path))
+    with ThreadPoolExecutor() as thread:  # Playwright may hold this thread's event loop
+        notebook = thread.submit(
+            nbclient.execute, nbformat.read(ROOT / "docs/tour.ipynb", 4), cwd=str(tmp_path)
+        ).result()
+    view, *plots, table = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert [len(plot["data"]["image/png"]) > 20_000 for plot in plots] == [True, True]
+    assert "temp_expected" in table["data"]["text/html"]
+    browser = request.getfixturevalue("browser")
+    browser.set_content(view["data"]["text/html"])
+    charts = browser.frame_locator("iframe").locator("article[id^=incident] figure")
+    charts.first.wait_for()
+    assert [chart.bounding_box()["height"] > 100 for chart in charts.all()] == [True] * 3
+
+
+def test_the_version_is_the_same_everywhere(plantwatch):
+    assert plantwatch("--version").stdout == f"plantwatch {anomaly_core.__version__}\n"
+    assert anomaly_core.__version__ == importlib.metadata.version("plantwatch")
 
 
 def test_the_settings_example_is_valid_and_every_setting_is_described(tmp_path):

@@ -13,6 +13,7 @@ KINDS = (
     *("spike", "dip", "stuck", "level shift", "drift", "noise"),
     *("broken correlation", "unusual shape", "missing data"),
 )
+BEYOND_LIMIT = "beyond limit"  # a further kind, which takes no diagnosis
 MARGIN_ROWS = 12  # a fault can begin this long before its first alarm, or outlast its last
 SHORTEST_STUCK = 5
 STUCK_SHARE = 0.2  # of the event's rows

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.cluster.hierarchy import DisjointSet
 
 from anomaly_core.detectors.contract import Condition
-from anomaly_core.series import Floats
+from anomaly_core.series import Flags, Floats
 from anomaly_core.signals.edges import fitted_extent, frozen_runs, runs, separate_faults
 
 DEPARTURES = Condition.DEPARTED | Condition.DISAGREES
@@ -35,13 +35,13 @@ class Episode:
         return self.stop - self.start
 
 
-def find_episodes(condition: NDArray, readings: Floats, errors: Floats) -> Iterator[Episode]:
+def find_episodes(condition: NDArray, readings: Floats, errors: Floats, is_judged: Flags) -> Iterator[Episode]:
     """The tables have a column per channel, and `errors` are in spreads."""
     for channel in np.flatnonzero(condition.any(axis=0)).tolist():
-        own, values = condition[:, channel].copy(), readings[:, channel]
+        own, values = condition[:, channel].copy(), np.where(is_judged[:, channel], readings[:, channel], np.nan)
         for cause, spans, signs in (
             (Condition.STUCK, frozen_runs(own & Condition.STUCK > 0, values), Condition.STUCK | Condition.ALARMED),
-            (Condition.MISSING, runs(np.isnan(values)), Condition.MISSING),
+            (Condition.MISSING, runs(np.isnan(values) & is_judged[:, channel]), Condition.MISSING),
             (Condition.FELL, runs(own & Condition.FELL > 0), Condition.FELL),
         ):
             flagged = np.append(np.flatnonzero(own & signs), len(own))
@@ -50,18 +50,22 @@ def find_episodes(condition: NDArray, readings: Floats, errors: Floats) -> Itera
                     yield Episode(channel, cause, start, stop, int(raised), stop)
                     own[start:stop] &= ~int(DEPARTURES)  # the broken sensor explains them
         for cause in (Condition.DEPARTED, Condition.DISAGREES):
-            yield from _departures(channel, cause, own, errors[:, channel])
+            yield from _departures(channel, cause, own, errors[:, channel], is_judged[:, channel])
         for row in np.flatnonzero(own & Condition.ABSENT).tolist():
             if row and not own[row - 1] & Condition.MISSING:
                 yield Episode(channel, Condition.ABSENT, row - 1, row + 1, row, row + 1)
 
 
-def _departures(channel: int, cause: Condition, condition: NDArray, errors: Floats) -> Iterator[Episode]:
+def _departures(
+    channel: int, cause: Condition, condition: NDArray, errors: Floats, is_judged: Flags
+) -> Iterator[Episode]:
     alarmed, accepted = condition & Condition.ALARMED > 0, condition & Condition.ACCEPTED > 0
     earliest, frozen = 0, np.flatnonzero(condition & Condition.STUCK)
+    unjudged = np.flatnonzero(~is_judged)
     for first, watched in runs(condition & cause > 0).tolist():
         earliest = max(earliest, int(frozen[frozen < first].max(initial=-1)) + 1)
         for alarms in separate_faults(errors, alarmed, slice(first, watched)):
+            earliest = max(earliest, int(unjudged[unjudged < alarms.start].max(initial=-1)) + 1)
             rows, is_accepted = fitted_extent(errors, alarmed, alarms, earliest), bool(accepted[alarms.stop - 1])
             earliest = alarms.stop if is_accepted or alarms.stop == len(errors) else rows.stop
             yield Episode(channel, cause, rows.start, earliest, alarms.start, alarms.stop, is_accepted)

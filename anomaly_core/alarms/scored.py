@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 
 from anomaly_core.series import Flags, Floats, Series
 
+NAMED_SHARE = 0.25  # of the top channel's blame, for another channel to be named
+
 
 @dataclass(frozen=True, eq=False)
 class Scored:
@@ -27,6 +29,7 @@ class Scored:
     drift: NDArray | None = None  # from a method that watches for drift: a `Drift` for each row
     condition: NDArray | None = None  # from a method that follows faults: a `Condition` for each row and channel
     observed: Floats | None = None  # what `expected` is held against, where that is not the readings themselves
+    broken: NDArray | None = None  # where limits were given: those that each row breaks, as JSON, or None
 
     def __len__(self) -> int:
         return len(self.score)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from anomaly_core.alarms.diagnosis import Diagnosis
+from anomaly_core.alarms.breaches import Breach
+from anomaly_core.alarms.diagnosis import BEYOND_LIMIT, Diagnosis
 from anomaly_core.alarms.sizes import Excess, seconds_spanned
 from anomaly_core.series import Floats, Series
 
@@ -20,12 +21,15 @@ def explain(
     diagnosis: Diagnosis,
     status: str,
     excess: Excess | None,
+    limit_passed: str | None,
     *,
     is_rise: bool,
 ) -> str:
     """`series` and `expected` cover the rows that the diagnosis was made on."""
     name = f"The rise of {series.channels[channel]}" if is_rise else series.channels[channel]
-    sentences = [_what_happened(series, channel, name, expected, diagnosis)]
+    sentences = [] if diagnosis.kind == BEYOND_LIMIT else [_what_happened(series, channel, name, expected, diagnosis)]
+    if limit_passed:
+        sentences.append(limit_passed)
     if excess:
         amount, side = _number(abs(excess.amount), DIGITS[0]), "more" if excess.amount > 0 else "less"
         unit = " (its unit times hours)" if excess.is_power else ""
@@ -35,6 +39,16 @@ def explain(
     elif status == NEW_NORMAL:
         sentences.append(f"It was taken as the new normal at {_moment(series, diagnosis.rows.stop - 1)}.")
     return " ".join(sentences)
+
+
+def limit_passed(series: Series, breach: Breach) -> str:
+    name, worst, rows = series.channels[breach.channel], series.values[breach.worst, breach.channel], breach.rows
+    limit = f"{'above its upper' if worst > breach.limit else 'below its lower'} limit of {breach.limit:.10g}"
+    seen, began = _pair(worst, breach.limit)[0], _moment(series, rows.start)
+    if rows.stop - rows.start == 1:
+        return f"{name} was {limit} at {began}, reading {seen}."
+    lasted = _duration(series[rows], slice(0, rows.stop - rows.start))
+    return f"{name} was {limit} for {lasted} from {began}, reaching {seen}."
 
 
 def _what_happened(series: Series, channel: int, name: str, expected: Floats, diagnosis: Diagnosis) -> str:

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 from numpy.typing import NDArray
 
+from anomaly_core.knowledge import NOTHING, Knowledge
 from anomaly_core.series import Floats, Series
 
 State = dict[str, Any]  # JSON values and NumPy arrays, nested in dicts and lists; never a pickle
@@ -36,6 +37,9 @@ class Condition(IntFlag):
     MISSING = 32
     ABSENT = 64  # no row came for long before this one
     FELL = 128  # a register read less than before
+
+
+ALARMS = Condition.ALARMED | Condition.STUCK | Condition.MISSING | Condition.ABSENT | Condition.FELL
 
 
 class Account(NamedTuple):
@@ -74,6 +78,9 @@ class Detector(ABC):
     takes_budget: ClassVar[bool] = False  # whether it is given the false-alarm budget, as the keyword `budget`
     format: ClassVar[int] = 1  # of the saved model: it rises when a method's state comes to mean something else
     has_account: ClassVar[bool] = False  # whether its assessments say what was expected, and what is amiss
+    # Whether it deals with holidays, excluded periods and drivers itself. The model does so for any other.
+    heeds_knowledge: ClassVar[bool] = False
+    knowledge: Knowledge = NOTHING  # set by the model
     # It learns while it scores, so a score depends on all earlier rows unless it is given `adapt=False`.
     adaptive: ClassVar[bool] = False
     losses: Mapping[str, list[float]] = {}  # set by the `fit` of a network: each curve, with a value per epoch
@@ -118,6 +125,11 @@ class Detector(ABC):
         """
         cut = max(1, round(len(train) * (1 - HELD_OUT_SHARE)))
         return type(self)(**self.parameters()).fit(train[:cut]).score(train.without_labels())[cut:]
+
+    @property
+    def knows_days_off(self) -> bool:
+        """Whether it has a day of the week to hold a holiday against, once fitted."""
+        return False
 
     def own_threshold(self) -> float | None:
         """The alarm threshold of a method that defines its own; others get one from the false-alarm budget."""

@@ -39,6 +39,10 @@ class Timeline:
     def times(self, index: pd.Index) -> Times:
         return index.as_unit("us").asi8 if self.has_clock else index.to_numpy(np.int64)
 
+    def seconds(self, times: Times) -> Floats:
+        """Without a clock, a row counts as one second."""
+        return times / (1e6 if self.has_clock else 1.0)
+
     def index(self, times: Times) -> pd.Index:
         if not self.has_clock:
             return pd.Index(times)

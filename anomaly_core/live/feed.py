@@ -11,9 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from anomaly_core.detectors.contract import Drift, State
-from anomaly_core.detectors.streams import Timeline, Times, open_stream
+from anomaly_core.detectors.streams import Timeline, Times
 from anomaly_core.live.answers import Fault
 from anomaly_core.model import Model
+from anomaly_core.model.passes import Pass
 from anomaly_core.reading.counters import carries_on, is_reset
 from anomaly_core.series import Flags, Floats, Series
 
@@ -66,23 +67,21 @@ class _Scorer:
     """A model's stream, and each counter's last reading."""
 
     def __init__(self, model: Model, shape: Shape, step: int) -> None:
-        self._threshold = model.threshold
-        self._columns = np.array([shape.channels.index(name) for name in model.channels])
         self._counters = [(shape.channels.index(name), usual or step) for name, usual in shape.counters.items()]
         self._counted_at, self._counts = np.zeros(len(self._counters), np.int64), np.full(len(self._counters), np.nan)
         self._before_fall = np.full(len(self._counters), np.nan)
         self._is_drifting = False
-        self.stream = open_stream(model.detector, model.channels, shape.timeline)
+        self.passing = Pass(model, shape.channels, shape.timeline)
 
     def update(self, times: Times, values: Floats) -> Scores:
         readings = self._with_rises(times, values) if self._counters else values
-        assessed = self.stream.update(times, readings.take(self._columns, axis=1))
+        score, drift = self.passing.bare_scores(times, readings)
         signals = np.zeros(len(times), bool)
-        if assessed.drift is not None:
-            drifting = assessed.drift == Drift.DRIFT.value
+        if drift is not None:
+            drifting = drift == Drift.DRIFT.value
             signals[0], signals[1:] = drifting[0] > self._is_drifting, drifting[1:] > drifting[:-1]
             self._is_drifting = bool(drifting[-1])
-        return Scores(readings, self._threshold.rescale(assessed.score), assessed.drift, signals)
+        return Scores(readings, score, drift, signals)
 
     def _with_rises(self, times: Times, values: Floats) -> Floats:
         """As the file reader gives them: none after a reset, and what builds up over a gap is scaled to one step."""
@@ -106,17 +105,17 @@ class _Scorer:
     def state(self) -> State:
         counters = {"counted_at": self._counted_at.copy(), "counts": self._counts.copy()}
         counters["before_fall"] = self._before_fall.copy()
-        return {"stream": self.stream.state(), "is_drifting": self._is_drifting} | counters
+        return self.passing.state() | {"is_drifting": self._is_drifting} | counters
 
     def restore(self, state: State) -> Self:
-        self.stream.restore(state["stream"])
+        self.passing.restore(state)
         self._is_drifting = state["is_drifting"]
         self._counted_at, self._counts = state["counted_at"].copy(), state["counts"].copy()
         self._before_fall = state.get("before_fall", self._before_fall).copy()
         return self
 
     def close(self) -> None:
-        self.stream.close()
+        self.passing.close()
 
 
 class Feed:
@@ -142,8 +141,8 @@ class Feed:
         step = int(np.quantile(np.diff(times), 0.9, method="lower")) if len(times) > 1 else DAY
         feed = cls(model, shape, max(step, 1), int(times[-1]) if len(times) else NEVER)
         if as_context and len(times):
-            context = slice(-model.detector.context_rows - 1, None)
-            feed._scorer.stream.update(times[context], earlier[context].with_channels(model.channels).values)
+            context = slice(-(model if model.knowledge else model.detector).context_rows - 1, None)
+            feed._scorer.passing.bare_scores(times[context], earlier[context].with_channels(shape.channels).values)
             feed._latest = int(times[-1])
         return feed
 

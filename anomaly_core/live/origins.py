@@ -15,6 +15,7 @@ from anomaly_core.detectors.streams import Timeline
 from anomaly_core.detectors.threshold import DEFAULT_BUDGET, check_budget
 from anomaly_core.errors import InputError
 from anomaly_core.files import digest
+from anomaly_core.knowledge import NOTHING, Knowledge
 from anomaly_core.live.feed import Feed, Shape
 from anomaly_core.live.form import Form, read_with_form
 from anomaly_core.live.lines import RecordReader
@@ -66,13 +67,20 @@ class TrainingFile(Origins):
     """Models learnt from a file as `detect` learns them. If it has one site, that model serves a site of any name."""
 
     def __init__(
-        self, path: Path, options: ReadOptions, method: str = "auto", budget: float = DEFAULT_BUDGET, seed: int = 0
+        self,
+        path: Path,
+        options: ReadOptions,
+        method: str = "auto",
+        budget: float = DEFAULT_BUDGET,
+        seed: int = 0,
+        knowledge: Knowledge = NOTHING,
     ) -> None:
         check_budget(budget)
         check_method(method)
         self._path, self._recipe = path, {"method": method, "budget": budget, "seed": seed}
         reading, self._form = read_with_form(path.expanduser(), options)
-        self.warnings = reading.warnings
+        knowledge.check(reading.series)
+        self._knowledge, self.warnings = knowledge, reading.warnings
         self.series = {series.site: series for series in reading.series}
         if not any(rows_with_readings(series) >= FEWEST_TRAINING_ROWS for series in reading.series):
             raise InputError(
@@ -104,16 +112,21 @@ class TrainingFile(Origins):
         with self._fitting:
             if key not in self._models:
                 try:
-                    self._models[key] = Model.fit(rows.with_channels(key[1]), causal=True, **self._recipe)  # type: ignore[arg-type]
+                    self._models[key] = self._fit(rows.with_channels(key[1]))
                 except InputError as error:
                     raise InputError(f"{self._path.name}: {error}") from None
             return self._models[key]
+
+    def _fit(self, rows: Series) -> Model:
+        return Model.fit(rows, causal=True, knowledge=self._knowledge, **self._recipe)  # type: ignore[arg-type]
 
     def _origin(self, rows: Series) -> Origin:
         timeline = Timeline.of(rows)
         content = hashlib.sha256(rows.values.tobytes() + timeline.times(rows.timestamps).tobytes()).hexdigest()
         shape = shape_of(rows.channels, timeline, self._form)
-        return Origin(digest(content, self._recipe), self._form, shape, partial(self._open, rows, shape))
+        return Origin(
+            self._knowledge.marking(digest(content, self._recipe)), self._form, shape, partial(self._open, rows, shape)
+        )
 
     def _open(self, rows: Series, shape: Shape, _: int, channels: Sequence[str] | None) -> Feed:
         return Feed.after(rows, self.model(rows.site, channels), shape, as_context=False)

@@ -1,6 +1,7 @@
 """A site's model.
 
 fitted      `Model`: a detector with its threshold, and what explains its alarms
+passes      scoring rows a few at a time
 training    which rows it learns from
 trial       whether a new one should replace it
 saving      its state on disk

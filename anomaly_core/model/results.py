@@ -16,3 +16,4 @@ class SiteResult:
     scored: Scored
     events: pd.DataFrame
     train_rows: int = 0
+    is_too_short: bool = False  # for the absence of incidents to mean anything

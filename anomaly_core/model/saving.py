@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 import zipfile
 from pathlib import Path
@@ -11,16 +12,19 @@ import numpy as np
 
 from anomaly_core.detectors.contract import State
 from anomaly_core.errors import InputError
-from anomaly_core.files import replacing, write_text
+from anomaly_core.files import digest, replacing, write_text
 
-FORMATS = (1, 2)
+FORMATS = (1, 2, 3)
 DESCRIPTION = "model.json"
 ARRAYS = "arrays.npz"
 ARRAY_KEY = "$array"  # in the JSON, {"$array": name} stands for that member of the archive
 
 
-def save_state(folder: Path, state: State, format: int = FORMATS[0]) -> None:
-    """The same state always gives the same bytes."""
+def save_state(folder: Path, state: State, *, over_another: bool = False) -> None:
+    """The same state always gives the same bytes. One that names no `format` has the first.
+
+    With `over_another`, the arrays get a name of their own, so that a crash leaves the earlier state whole.
+    """
     arrays: list[np.ndarray] = []
 
     def set_aside(value: object) -> Any:
@@ -31,14 +35,20 @@ def save_state(folder: Path, state: State, format: int = FORMATS[0]) -> None:
         arrays.append(value)
         return {ARRAY_KEY: str(len(arrays) - 1)}
 
-    description = json.dumps({"format": format} | state, default=set_aside, indent=1)
-    with replacing(folder / ARRAYS) as partial, zipfile.ZipFile(partial, "w") as archive:
+    description, name = json.dumps({"format": FORMATS[0]} | state, default=set_aside, indent=1), ARRAYS
+    if over_another:
+        name = f"arrays-{digest(description, [hashlib.sha256(array.tobytes()).hexdigest() for array in arrays])}.npz"
+        description = json.dumps(json.loads(description) | {"arrays": name}, indent=1)
+    with replacing(folder / name) as partial, zipfile.ZipFile(partial, "w") as archive:
         for number, array in enumerate(arrays):
             # A bare ZipInfo carries a fixed date.
             with archive.open(zipfile.ZipInfo(f"{number}.npy"), "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, np.asarray(array, order="C"), allow_pickle=False)
     arrays.clear()  # the JSON encoder is left in a reference cycle, and would hold them until the next collection
     write_text(folder / DESCRIPTION, description + "\n")
+    for outdated in folder.glob(f"arrays-{'?' * 16}.npz") if over_another else ():
+        if outdated.name != name:
+            outdated.unlink()
 
 
 def load_description(folder: Path) -> State:
@@ -49,9 +59,12 @@ def load_description(folder: Path) -> State:
 def load_state(folder: Path) -> State:
     try:
         description = (folder / DESCRIPTION).read_text(encoding="utf-8")
-        found = json.loads(description)["format"]
-        if found in FORMATS:
-            with (folder / ARRAYS).open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+        plain = json.loads(description)
+        if (found := plain["format"]) in FORMATS:
+            with (
+                (folder / Path(plain.get("arrays", ARRAYS)).name).open("rb") as file,
+                np.load(file, allow_pickle=False) as arrays,
+            ):
                 return json.loads(
                     description, object_hook=lambda item: arrays[item[ARRAY_KEY]] if ARRAY_KEY in item else item
                 )

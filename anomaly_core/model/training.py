@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from numbers import Integral
 
@@ -10,6 +10,7 @@ import pandas as pd
 
 from anomaly_core.detectors.registry import detector_class
 from anomaly_core.errors import InputError
+from anomaly_core.knowledge import Knowledge
 from anomaly_core.model.fitted import FEWEST_TRAINING_ROWS, Model, rows_with_readings
 from anomaly_core.series import Series
 
@@ -26,6 +27,7 @@ class Training:
     other: list[Series] | None
     causal: bool
     lone_site: bool
+    is_searched: bool = True  # whether the table is to be searched for faults, and not only learnt from
 
     @staticmethod
     def check_choice(rows: int | None, until: str | date | None, other: object) -> None:
@@ -41,7 +43,7 @@ class Training:
 
     @property
     def is_whole_table(self) -> bool:
-        return self.rows is None and self.until is None and self.other is None and not self.causal
+        return self.rows is None and self.until is None and self.other is None and self.is_searched and not self.causal
 
     def parameters_for(self, method: str) -> dict[str, bool]:
         return {"wary": True} if method == SCREENER and self.is_whole_table else {}
@@ -53,7 +55,7 @@ class Training:
             source = f"the rows before {self.until}"
         elif self.other is not None:
             source = "the training data"
-        elif self.causal:
+        elif self.causal and self.is_searched:
             source = f"the first {CAUSAL_SHARE:.0%} of each site's rows, as no training rows were chosen"
         else:
             source = "all the rows, taking most of them to be normal, as no training rows were chosen"
@@ -67,7 +69,7 @@ class Training:
             count = self.rows
         elif self.until is not None:
             count = _rows_before(series, _parse_time(self.until))
-        elif self.causal:
+        elif self.causal and self.is_searched:
             count = min(len(series), max(FEWEST_TRAINING_ROWS, round(CAUSAL_SHARE * len(series))))
         else:
             return series, 0
@@ -98,7 +100,7 @@ class Training:
         return other.with_channels(shared)
 
 
-def screened(series: Series, method: str, seed: int) -> tuple[Series, int]:
+def screened(series: Series, method: str, seed: int, knowledge: Knowledge) -> tuple[Series, int]:
     """For a table that is its own training data: its rows less the plain faults, and how many rows those are.
 
     Any method but the screener would learn such faults as normal, and then report nothing.
@@ -106,7 +108,11 @@ def screened(series: Series, method: str, seed: int) -> tuple[Series, int]:
     has_teaching_labels = detector_class(method).supervised and series.labels is not None and series.labels.any()
     if method == SCREENER or has_teaching_labels:
         return series, 0
-    suspect = Model.fit(series, method=SCREENER, seed=seed, parameters={"wary": True}).score(series).alarm
+    # What is not worth reporting is a fault all the same, and a reading beyond a limit may be usual.
+    facts = replace(knowledge, limits={}, direction={}, least_change={})
+    suspect = (
+        Model.fit(series, method=SCREENER, seed=seed, parameters={"wary": True}, knowledge=facts).score(series).alarm
+    )
     rest = series.leaving_out(suspect)
     return (rest, int(suspect.sum())) if rows_with_readings(rest) >= FEWEST_TRAINING_ROWS else (series, 0)
 

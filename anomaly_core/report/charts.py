@@ -69,7 +69,7 @@ def _marks(x: Floats, first: int, last: int, train_rows: int) -> Marks:
 def incident_chart(site: SiteResult, first: int, last: int, columns: Sequence[int]) -> Chart:
     """These channels against what was expected, from somewhat before the row `first` to somewhat after `last`."""
     relations = relations_web(site, first, last, columns)
-    rows = _surroundings(site.series, first, last)
+    rows = surroundings(site.series, first, last)
     axis, scored = TimeAxis(site.series.timestamps[rows]), site.scored[rows]
     values = scored.as_judged(site.series[rows]).values
     registers = np.flatnonzero((np.abs(values - site.series.values[rows]) > 0).any(axis=0))
@@ -97,7 +97,7 @@ def overview_chart(site: SiteResult, axis: TimeAxis, shading: Marks, columns: Se
     return Chart(panels, shading, axis.ticks(), axis.caption)
 
 
-def _surroundings(series: Series, first: int, last: int) -> slice:
+def surroundings(series: Series, first: int, last: int) -> slice:
     """The rows around an incident, short of any outage so long that it would squeeze the incident to a sliver."""
     context = max(_CONTEXT_ROWS, last - first)
     start = max(0, first - context)
@@ -116,7 +116,7 @@ def _channel_panel(
     if expectation is not None:
         expected, spread = map(_bounded, expectation)
         drawn += [expected, expected - BAND_SPREADS * spread, expected + BAND_SPREADS * spread]
-    axis = _fitted_axis(np.concatenate(drawn))
+    axis = fitted_axis(np.concatenate(drawn))
     remark = _remark_on(readings, axis)
     if axis is None:
         return Panel(name, remark=remark)
@@ -156,7 +156,7 @@ def _bounded(values: Floats) -> Floats:
     return np.clip(values, -_LARGEST, _LARGEST)
 
 
-def _fitted_axis(values: Floats) -> ValueAxis | None:
+def fitted_axis(values: Floats) -> ValueAxis | None:
     """An axis that holds all of `values` but the absurd ones, such as a logger's 1e38. None if all are missing."""
     values = values[~np.isnan(values)]
     if not len(values):

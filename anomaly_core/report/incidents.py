@@ -1,5 +1,6 @@
 """The incident report: the worst incidents drawn, the others listed, and an overview of each site."""
 
+import html
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,19 +12,21 @@ import numpy as np
 import pandas as pd
 
 from anomaly_core.alarms.sentences import ENDED
+from anomaly_core.files import write_text
 from anomaly_core.model.results import SiteResult
 from anomaly_core.progress import tracked
 from anomaly_core.report import charts, paths
 from anomaly_core.report.axes import Moment, TimeAxis, number_text, period_text
 from anomaly_core.report.charts import Chart, Marks
 from anomaly_core.report.outline import Outline
-from anomaly_core.report.page import write_page
+from anomaly_core.report.page import render_page
 from anomaly_core.report.shared import shared_faults
 from anomaly_core.report.shortlist import Shortlist
 
 DRAWN_INCIDENTS = 30
 LISTED_INCIDENTS = 5000
 DRAWN_SITES = 20
+DRAWN_IN_NOTEBOOK = 5
 DRAWN_CHANNELS = 3  # in each chart
 LISTED_NOTES = 500
 _INCIDENT_COLUMNS = ("event_id", "start", "end", "severity", "kind", "channels", "explanation", "status", "group_id")
@@ -42,6 +45,7 @@ class Site:
     marks: Marks | None
     incidents: int
     worst: float
+    is_too_short: bool
     channels: int = 0  # this and the next are known for a site that has an overview
     training_name: str = ""
 
@@ -68,18 +72,30 @@ class Incident:
         return period_text(self.start, self.end)
 
 
-def write_report(
-    path: str | PathLike[str],
+def write_report(path: str | PathLike[str], sites: Iterable[SiteResult | Outline], **contents: Any) -> None:
+    """Write `report_page` as one HTML file that needs nothing else, atomically."""
+    write_text(Path(path), report_page(sites, **contents))
+
+
+def notebook_view(sites: Iterable[SiteResult], **contents: Any) -> str:
+    """The report's start, in a frame that keeps its styles and the notebook's apart."""
+    page = report_page(sites, most_drawn=DRAWN_IN_NOTEBOOK, **contents)
+    # A link within the page would otherwise load the notebook's own address into the frame.
+    page = page.replace("<head>", '<head><base href="about:srcdoc">', 1)
+    style = "width: 100%; height: 46rem; border: 1px solid #ccd; resize: vertical"
+    return f'<iframe title="Incidents" sandbox style="{style}" srcdoc="{html.escape(page)}"></iframe>'
+
+
+def report_page(
     sites: Iterable[SiteResult | Outline],
     *,
     title: str,
     notes: Sequence[str] = (),
     shared: Iterable[Mapping[str, Any]] | None = None,
     latest: int = 0,
-) -> None:
-    """Write one HTML file that needs nothing else, atomically.
-
-    An outline's readings are loaded only if something of it is drawn, and one site's at a time.
+    most_drawn: int | None = None,
+) -> str:
+    """An outline's readings are loaded only if something of it is drawn, and one site's at a time.
     `shared` are the rows of `cross_site_patterns`, where they were looked for. The `latest` few incidents are also
     listed by time, so that a mild new one is not lost among severe old ones.
     """
@@ -103,13 +119,14 @@ def write_report(
 
     incidents, ranked = listed.best_first(), sorted(loaders, key=lambda site: -site.concern)
     groups = _groups(incidents)
-    drawings: dict[Incident, Chart | None] = dict.fromkeys(list(groups)[:DRAWN_INCIDENTS])
+    drawings: dict[Incident, Chart | None] = dict.fromkeys(list(groups)[: most_drawn or DRAWN_INCIDENTS])
     shown = {*drawings, *(repeat for worst in drawings for repeat in groups[worst])}
-    overviews: dict[Site, Chart | None] = dict.fromkeys([site for site in ranked if site.rows][:DRAWN_SITES])
+    overviews: dict[Site, Chart | None] = dict.fromkeys(
+        [site for site in ranked if site.rows][: most_drawn or DRAWN_SITES]
+    )
     for site in tracked(list(dict.fromkeys([*overviews, *(one.site for one in drawings)])), "Drawing the report"):
         _draw(site, loaders[site](), drawings, overviews)
-    write_page(
-        Path(path),
+    return render_page(
         "incidents.html",
         title=title,
         sites=ranked,
@@ -144,7 +161,7 @@ def _site(outline: Outline, number: int) -> Site:
     count = len(outline.events)
     worst = float(outline.events["severity"].to_numpy().max()) if count else 0.0
     facts = outline.rows, outline.train_rows, outline.is_scored, outline.period, outline.marks
-    return Site(outline.name, number, *facts, incidents=count, worst=worst)
+    return Site(outline.name, number, *facts, incidents=count, worst=worst, is_too_short=outline.is_too_short)
 
 
 def _shortlist(best: Shortlist[Incident], site: Site, columns: Mapping[str, np.ndarray], merits: np.ndarray) -> None:
@@ -162,21 +179,21 @@ def _draw(
     if not len(series):
         return  # its readings were taken back since it was outlined
     for incident in [one for one in drawings if one.site is site]:
-        if columns := _columns_named(incident.channels, series.channels)[:DRAWN_CHANNELS]:
-            first, last = _rows_at(series.timestamps, [incident.start, incident.end])
+        if columns := columns_named(incident.channels, series.channels)[:DRAWN_CHANNELS]:
+            first, last = rows_at(series.timestamps, [incident.start, incident.end])
             drawings[incident] = charts.incident_chart(result, first, last, columns)
     if site in overviews and site.marks:
         site.channels = len(series.channels)
         site.training_name = "warm-up" if np.isnan(result.scored.score[: result.train_rows]).all() else "training"
         axis = TimeAxis(series.timestamps)
-        overviews[site] = charts.overview_chart(result, axis, site.marks, _telling_columns(result))
+        overviews[site] = charts.overview_chart(result, axis, site.marks, telling_columns(result))
 
 
-def _rows_at(timestamps: pd.Index, moments: Sequence[Moment]) -> paths.Rows:
+def rows_at(timestamps: pd.Index, moments: Sequence[Moment]) -> paths.Rows:
     return np.minimum(timestamps.searchsorted(pd.Index(moments, dtype=timestamps.dtype)), len(timestamps) - 1)
 
 
-def _columns_named(joined: str, channels: Sequence[str]) -> list[int]:
+def columns_named(joined: str, channels: Sequence[str]) -> list[int]:
     """The columns of the channels that were joined with ", ", which a name may itself contain."""
     columns, rest = [], f"{joined}, "
     while rest:
@@ -189,7 +206,7 @@ def _columns_named(joined: str, channels: Sequence[str]) -> list[int]:
     return columns
 
 
-def _telling_columns(result: SiteResult) -> list[int]:
+def telling_columns(result: SiteResult) -> list[int]:
     """The channels for an overview: those behind the most incidents, then those that vary, then any."""
     series = result.series
     blamed = Counter(result.events["top_channel"] if len(result.events) else ())

@@ -24,6 +24,7 @@ class Outline:
     trained_until: Moment | None  # the first reading after the training rows, or else the last
     events: pd.DataFrame  # with times on the site's clock
     load: Callable[[], SiteResult]
+    is_too_short: bool = False
 
     @classmethod
     def of(cls, result: SiteResult) -> "Outline":
@@ -40,6 +41,7 @@ class Outline:
             trained_until=times[min(train_rows, len(series) - 1)] if train_rows else None,
             events=events,
             load=lambda: result,
+            is_too_short=result.is_too_short,
         )
 
     @property

@@ -1,5 +1,6 @@
 """One check for each link between an event and the bytes that it came from."""
 
+import json
 import tempfile
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -8,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from anomaly_core.files import sha256_of
+from anomaly_core.knowledge import KEYWORDS
 from pipelines.audit.checks import Check, check, expect
 from pipelines.audit.replay import Replay, agree
 from pipelines.monitoring.clock import date_of
@@ -15,6 +17,7 @@ from pipelines.monitoring.intake import archived
 from pipelines.monitoring.model_registry import PARAMETERS, TAGS
 from pipelines.monitoring.models import folder_sha256, saved_model
 from pipelines.monitoring.site import Site
+from pipelines.monitoring.site_knowledge import kept_knowledge
 from pipelines.store.code_version import code_version
 from pipelines.store.home import Home
 from pipelines.store.lake import Record
@@ -75,11 +78,22 @@ class Links:
         expect(version.run_id == record["mlflow_run_id"], "the registered version belongs to another run")
         return f"{record['mlflow_name']} version {record['mlflow_version']}: same model, settings and code version"
 
+    def knowledge(self, knowledge_id: str) -> Check:
+        def verify() -> str:
+            state = kept_knowledge(self.home, knowledge_id).state()
+            return "; ".join(f"{name} = {json.dumps(state[name])}" for name in KEYWORDS if name in state)
+
+        return check("knowledge", knowledge_id, verify)
+
     def peak_score(self, site: Site, event: Record) -> Check:
         def verify() -> str:
             readings = self.replay.readings(site, event["receipts"], event["context_from"], date_of(event["end"]))
             again = self.replay.scores(
-                site, event["model_id"], readings, np.array([event["peak_score_at"]], "datetime64[us]")
+                site,
+                event["model_id"],
+                kept_knowledge(self.home, event.get("knowledge_id")),
+                readings,
+                np.array([event["peak_score_at"]], "datetime64[us]"),
             )
             expect(agree(again, event["peak_score"])[0], f"the files and model give {again[0]:.6g} at its peak")
             code = "this code" if event["code_version"] == code_version() else "other code than this"

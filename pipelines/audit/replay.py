@@ -6,15 +6,17 @@ from functools import lru_cache
 import numpy as np
 import pyarrow as pa
 
-from anomaly_core.model import Model
+from anomaly_core.knowledge import Knowledge
 from anomaly_core.series import Floats, Series
 from pipelines.audit.checks import expect
 from pipelines.monitoring.clock import Times, date_of
 from pipelines.monitoring.intake import read_source
 from pipelines.monitoring.merging import Grid, merge_sources
-from pipelines.monitoring.models import carries_memory, model_records, saved_model
+from pipelines.monitoring.models import carries_memory, load_model, model_records
 from pipelines.monitoring.receipts import receipt_file
+from pipelines.monitoring.scores import beyond_limits
 from pipelines.monitoring.site import Site, Source
+from pipelines.monitoring.site_knowledge import knowledge_of
 from pipelines.store.home import Home
 from pipelines.store.lake import Record, read_records
 
@@ -42,22 +44,34 @@ class Replay:
 
         return merge_sources([source for source in site.sources if source.receipt in receipts], first, last, load)
 
-    def scores(self, site: Site, model_id: str, readings: Grid, times: Times) -> Floats:
-        """The model's scores at these times, with the site's clock as it was for the files that gave the readings."""
-        given = [source.timezone for source in site.sources if source.receipt in readings.receipts]
-        if carries_memory(record := model_records(site)[model_id]):
+    def scores(self, site: Site, model_id: str | None, knowledge: Knowledge, readings: Grid, times: Times) -> Floats:
+        """The scores at these times. With no model, they are those of the limits alone."""
+        if model_id and carries_memory(record := model_records(site)[model_id]):
             readings = readings[readings.times >= np.datetime64(date_of(record["train_start"]))]
-        series = readings.series(site.name, site.timezone if site.timezone in given else given[0])
-        rows = np.searchsorted(readings.times, times, "right") - 1
-        return Model.load(saved_model(self.home, model_id)).score(series).score[rows]
+        series, rows = _as_series(site, readings), np.searchsorted(readings.times, times, "right") - 1
+        if model_id is None:
+            return beyond_limits(series, knowledge)[1][rows]
+        return load_model(site, model_id, knowledge).score(series).score[rows]
 
     def expect_scores(self, site: Site, readings: Grid, stored: pa.Table) -> None:
-        for model_id in stored["model_id"].drop_null().unique().to_pylist():
-            own = stored.filter(stored["model_id"].to_numpy() == model_id)
-            times, scores = own["timestamp"].to_numpy(), own["score"].to_numpy()
-            again = self.scores(site, model_id, readings, times)
+        knowledge, model_ids = knowledge_of(site), stored["model_id"].fill_null("").to_numpy()
+        for model_id in dict.fromkeys(model_ids):
+            own = stored.filter(model_ids == model_id)
+            times, scores = own["timestamp"].to_numpy(), own["score"].fill_null(np.nan if model_id else 0).to_numpy()
+            again = self.scores(site, model_id or None, knowledge, readings, times)
             wrong = ~agree(again, scores) | ((own["alarm"].to_numpy() != (again > 1)) & ~agree(again, np.ones(1)))
             expect(not wrong.any(), f"the score or alarm at {times[wrong.argmax()]} is not what its model gives")
+        if len(stored):
+            rows = readings.times.searchsorted(stored["timestamp"].to_numpy())
+            broken = beyond_limits(_as_series(site, readings), knowledge)[0][rows].tolist()
+            kept = stored["broken_limits"].to_pylist() if "broken_limits" in stored.column_names else [None] * len(rows)
+            expect(kept == broken, "the limits that are stored as broken are not those that the readings break")
+
+
+def _as_series(site: Site, readings: Grid) -> Series:
+    """With the site's clock as it was for the files that gave the readings."""
+    given = [source.timezone for source in site.sources if source.receipt in readings.receipts]
+    return readings.series(site.name, site.timezone if site.timezone in given else given[0])
 
 
 def agree(ours: Floats, theirs: Floats) -> np.ndarray:

@@ -39,7 +39,9 @@ def audit_event(links: Links, event_id: str) -> Trail:
         checks.append(links.peak_score(site, event))
         if is_current:
             checks += _rows(links, site, site.days_in(start, end))
-        checks += links.model(site, model) if model else [Check("model", event["model_id"], False, "has no record")]
+        if event["model_id"]:
+            checks += links.model(site, model) if model else [Check("model", event["model_id"], False, "has no record")]
+        checks += map(links.knowledge, filter(None, [event.get("knowledge_id")]))
     checks += map(
         links.dagster_run, dict.fromkeys([event["dagster_run_id"], *filter(None, [model.get("dagster_run_id")])])
     )
@@ -74,6 +76,7 @@ def _site(links: Links, name: str, runs: set[str]) -> list[Check]:
             history = read_records(site.file_in("event_history"))
             current = set(map(finding, read_records(site.file_in("events"))))
             checks.extend(links.peak_score(site, event) for event in history if finding(event) not in current)
+        checks.extend(map(links.knowledge, sorted({event.get("knowledge_id") or "" for event in history} - {""})))
         runs.update(record["dagster_run_id"] for record in (*models, *history))
         return f"{len(days):,} days"
 

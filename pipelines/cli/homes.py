@@ -98,6 +98,7 @@ def _day(option: str, text: str | None) -> str | None:
 
 def bring_up_to_date(home: Home, first: str | None = None, last: str | None = None) -> None:
     """Compute, print the incidents, and end in an error if a site failed or a file was set aside just now."""
+    from pipelines.monitoring.site_knowledge import misnamed_channels
 
     already = {name: (home.set_aside / name).stat().st_ctime_ns for name in inbox.refusals(home)}
     problems = _compute(home, first, last)
@@ -108,8 +109,9 @@ def bring_up_to_date(home: Home, first: str | None = None, last: str | None = No
         for name, reason in inbox.refusals(home).items()
         if already.get(name) != (home.set_aside / name).stat().st_ctime_ns
     ]
-    if refused:
-        raise InputError("\n".join([*refused, f"Set aside in {home.set_aside}; any other files were read."]))
+    set_aside = [*refused, f"Set aside in {home.set_aside}; any other files were read."] if refused else []
+    if mistakes := [*set_aside, *misnamed_channels(home)]:
+        raise InputError("\n".join(mistakes))
 
 
 def _compute(home: Home, first: str | None, last: str | None) -> dict[str, bool]:

@@ -16,6 +16,7 @@ import typer
 from anomaly_core.errors import InputError
 from anomaly_core.progress import tracked
 from pipelines.cli.home_option import HomeOption
+from pipelines.cli.knowledge_flags import FLAGS, knowledge_keywords, with_knowledge_flags
 from pipelines.cli.read_options import read_options, with_read_flags
 from pipelines.cli.terminal import note, progress_bars
 from pipelines.live import access
@@ -49,6 +50,7 @@ SiteOption = Annotated[
 
 
 @with_read_flags
+@with_knowledge_flags
 def stream(
     context: typer.Context,
     train: TrainOption = None,
@@ -60,7 +62,7 @@ def stream(
     ] = None,
     home: HomeOption = None,
     site: SiteOption = None,
-    **read_flags: Any,
+    **flags: Any,
 ) -> None:
     """Score CSV or JSON Lines from standard input, and write a line of JSON for each record at once.
 
@@ -95,6 +97,7 @@ def stream(
 
 
 @with_read_flags
+@with_knowledge_flags
 def serve(
     context: typer.Context,
     train: TrainOption = None,
@@ -111,7 +114,7 @@ def serve(
     ] = None,
     home: HomeOption = None,
     site: SiteOption = None,
-    **read_flags: Any,
+    **flags: Any,
 ) -> None:
     """Score records that are posted over HTTP, and add them to the home's readings.
 
@@ -146,10 +149,13 @@ def serve(
 
 
 def _learning(train: Path, arguments: Mapping[str, Any]) -> TrainingFile:
+    from anomaly_core.knowledge import Knowledge
     from anomaly_core.live.origins import TrainingFile
 
     recipe = {name: arguments[name] for name in RECIPE if arguments[name] is not None}
-    learning = TrainingFile(train, read_options(arguments), **recipe)
+    learning = TrainingFile(
+        train, read_options(arguments), knowledge=Knowledge.of(**knowledge_keywords(arguments)), **recipe
+    )
     for warning in learning.warnings:
         note(f"warning: Training data: {warning}")
     return learning
@@ -159,7 +165,7 @@ def _champions(home: Home, arguments: Mapping[str, Any]) -> Origins:
     from anomaly_core.reading import ReadOptions
     from pipelines.live.champions import Champions
 
-    for name in (*RECIPE, *(field.name for field in fields(ReadOptions))):
+    for name in (*RECIPE, *FLAGS, *(field.name for field in fields(ReadOptions))):
         if name != "site" and arguments[name] not in (None, (), []):
             raise InputError(
                 f"--{name.replace('_', '-')} is for --train. A home's models, and how its records are read, "

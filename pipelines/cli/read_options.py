@@ -43,19 +43,25 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {
 }
 
 
-def with_read_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer the flags in place of a command's `**keywords`, all but those that the command declares itself."""
-    signature = inspect.signature(command, eval_str=True)
-    own = [parameter for parameter in signature.parameters.values() if parameter.kind != parameter.VAR_KEYWORD]
-    flags = [_parameter(name) for name in _FLAGS if name not in signature.parameters]
-    command.__signature__ = signature.replace(parameters=[*own, *flags])  # type: ignore[attr-defined]
-    return command
+def with_flags(flags: Mapping[str, tuple[Any, str, str]]) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Show Typer these flags in place of a command's `**keywords`, all but those that the command declares itself."""
+
+    def add_to(command: Callable[..., None]) -> Callable[..., None]:
+        signature = inspect.signature(command, eval_str=True)
+        own = [parameter for parameter in signature.parameters.values() if parameter.kind != parameter.VAR_KEYWORD]
+        more = [_parameter(name, *about) for name, about in flags.items() if name not in signature.parameters]
+        command.__signature__ = signature.replace(parameters=[*own, *more])  # type: ignore[attr-defined]
+        return command
+
+    return add_to
 
 
-def _parameter(name: str) -> inspect.Parameter:
-    kind, metavar, text = _FLAGS[name]
+with_read_flags = with_flags(_FLAGS)
+
+
+def _parameter(name: str, kind: Any, metavar: str, text: str) -> inspect.Parameter:
     option = typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text, show_default=False)
-    annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
+    annotation = Annotated[kind | None, option]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 
 

@@ -6,18 +6,18 @@ import json
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 
 import numpy as np
 
 from anomaly_core.detectors.streams import Timeline
 from anomaly_core.errors import InputError
+from anomaly_core.knowledge import Knowledge
 from anomaly_core.live.feed import Feed, Shape
 from anomaly_core.live.form import Form, read_with_form
 from anomaly_core.live.lines import RecordReader
 from anomaly_core.live.origins import Origin, Origins, shape_of
 from anomaly_core.live.row_reader import Names, SiteFinder
-from anomaly_core.model import Model
 from anomaly_core.reading import ReadOptions
 from anomaly_core.reading.account import listed, quoted
 from pipelines.live.handover import counters_in
@@ -26,9 +26,10 @@ from pipelines.monitoring.clock import site_times
 from pipelines.monitoring.inbox import Seen
 from pipelines.monitoring.intake import archived
 from pipelines.monitoring.merging import merge
-from pipelines.monitoring.models import carries_memory, first_day_needed, model_records, reigns, saved_model
+from pipelines.monitoring.models import carries_memory, first_day_needed, load_model, model_records, reigns
 from pipelines.monitoring.receipts import receipt_file
 from pipelines.monitoring.site import Site, load_site
+from pipelines.monitoring.site_knowledge import knowledge_of
 from pipelines.store.handed_over import is_handed_over
 from pipelines.store.home import Home
 from pipelines.store.lake import read_records
@@ -59,7 +60,8 @@ class Champions(Origins):
         self.finder = SiteFinder(self._site_columns, self._default)
 
     def of(self, site: str) -> Origin:
-        stamps = [_stamp(Site(self._home, site), table) for table in MODEL_TABLES]
+        stamps = [_stamp(Site(self._home, site).file_in(table)) for table in MODEL_TABLES]
+        stamps.append(_stamp(self._home.settings_file))
         seen, origin = self._known.get(site, (None, None))
         if origin is None or stamps != seen:
             origin = self._current(site, origin)
@@ -77,10 +79,16 @@ class Champions(Origins):
         return RecordReader(form, lambda written: bool(known.places(written)), expected)
 
     def _current(self, name: str, before: Origin | None) -> Origin:
-        site = load_site(Home(self._home.root), name)  # with the settings as they are now
+        try:
+            site = load_site(Home(self._home.root), name)  # with the settings as they are now
+            knowledge = knowledge_of(site)
+        except InputError:
+            if before:  # a mistake in an edit of the settings must not stop the scoring
+                return before
+            raise
         line, records = reigns(site), model_records(site)
         champion = next((reign.model_id for reign in reversed(line) if reign.model_id in records), None)
-        if before and champion in (None, before.model_id):
+        if before and (champion is None or knowledge.marking(champion) == before.model_id):
             return before
         if not site.days_with_readings:
             sites = load_catalog(self._home).sites_with_readings
@@ -98,7 +106,7 @@ class Champions(Origins):
         own = channels.get(name) or next(iter(channels.values()))
         timeline = Timeline(zone=site_times(np.empty(0, "datetime64[us]"), site.timezone).tz)
         shape = shape_of(sorted({*records[champion]["channels"], *own}), timeline, form)
-        return Origin(champion, form, shape, partial(self._open, name, champion, shape))
+        return Origin(knowledge.marking(champion), form, shape, partial(self._open, name, champion, knowledge, shape))
 
     def _read_file(self, number: int) -> tuple[Form, dict[str, tuple[str, ...]], dict[str, dict[str, float]]]:
         """A received file's form, and each site's channels; and its counters, if a server wrote the file."""
@@ -109,8 +117,11 @@ class Champions(Origins):
         counters = counters_in(path) if is_handed_over(name) else {}
         return form, {series.site: series.channels for series in reading.series}, counters
 
-    def _open(self, name: str, model_id: str, shape: Shape, first: int, _: Sequence[str] | None) -> Feed:
-        model, site = Model.load(saved_model(self._home, model_id)), load_site(self._home, name)
+    def _open(
+        self, name: str, model_id: str, knowledge: Knowledge, shape: Shape, first: int, _: Sequence[str] | None
+    ) -> Feed:
+        site = load_site(self._home, name)
+        model = load_model(site, model_id, knowledge)
         moment = np.datetime64(first, "us")
         day = str(moment.astype("datetime64[D]"))
         record = model_records(site)[model_id]
@@ -121,9 +132,9 @@ class Champions(Origins):
         return Feed.after(grid[grid.times < moment].series(name, site.timezone), model, shape, as_context=True)
 
 
-def _stamp(site: Site, table: str) -> object:
+def _stamp(path: Path) -> object:
     try:
-        status = site.file_in(table).stat()
+        status = path.stat()
     except FileNotFoundError:
         return None
     return status.st_ino, status.st_mtime_ns, status.st_size

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 
 import pyarrow as pa
 
-from anomaly_core.alarms.events import EVENT_CONTEXT_ROWS, SURROUNDING_ROWS, TIME_COLUMNS, find_events
+from anomaly_core.alarms.events import EVENT_CONTEXT_ROWS, TIME_COLUMNS, find_events
+from anomaly_core.alarms.findings import SURROUNDING_ROWS
 from anomaly_core.alarms.sentences import ENDED
 from anomaly_core.errors import InputError
 from anomaly_core.files import digest
@@ -17,6 +18,7 @@ from pipelines.monitoring.models import first_day_needed, model_records
 from pipelines.monitoring.readings import current_series
 from pipelines.monitoring.scores import WARMUP, as_scored, rounded, stale_scores, stored_scores, write_scores
 from pipelines.monitoring.site import Site, unbroken_runs
+from pipelines.monitoring.site_knowledge import keep_knowledge, knowledge_of
 from pipelines.store.code_version import code_version
 from pipelines.store.home import Home
 from pipelines.store.lake import Record, now, read_records, write_records
@@ -45,7 +47,8 @@ def write_events(site: Site, days: Sequence[str], run_id: str) -> int:
     history, models = stored_events(site, "event_history"), model_records(site)
     known = {finding(latest): latest for latest in {event["event_id"]: event for event in history}.values()}
     events = kept + [
-        known.get(finding(event)) or event | _lineage(site, event, models[event["model_id"]], run_id) for event in found
+        known.get(finding(event)) or event | _lineage(site, event, models.get(event["model_id"]), run_id)
+        for event in found
     ]
     changed = [event for event in events if finding(event) not in known]
     with site.stamping("events", {date: site.days[date].scores or "" for date in days}):
@@ -70,10 +73,17 @@ def finding(event: Record) -> tuple[object, ...]:
 
 def stored_events(site: Site, table: str = "events") -> list[Record]:
     """An event that was stored before a column was added gets the value that it implies."""
-    return [
-        {**event, "raised": event["start"], "status": ENDED, "excess": math.nan, "group_id": event["event_id"]} | event
-        for event in read_records(site.file_in(table))
-    ]
+    return [dict(sorted((_implied(event) | event).items())) for event in read_records(site.file_in(table))]
+
+
+def _implied(event: Record) -> Record:
+    return {
+        "raised": event["start"],
+        "status": ENDED,
+        "excess": math.nan,
+        "group_id": event["event_id"],
+        "knowledge_id": None,
+    }
 
 
 def _is_the_same_fault(old: Record, new: Record) -> bool:
@@ -83,11 +93,13 @@ def _is_the_same_fault(old: Record, new: Record) -> bool:
     return bool(old["event_id"] == new["event_id"] or (overlaps and is_alike))
 
 
-def _lineage(site: Site, event: Record, model: Record, run_id: str) -> Record:
-    first = first_day_needed(site, model, _first_day(event))
+def _lineage(site: Site, event: Record, model: Record | None, run_id: str) -> Record:
+    """A limit that was broken in the warm-up has no model."""
+    first = first_day_needed(site, model, _first_day(event)) if model else _first_day(event)
     return {
         "context_from": first,
         "receipts": receipts_for(site, first, date_of(event["end"])),
+        "knowledge_id": keep_knowledge(site),
         "code_version": code_version(),
         "dagster_run_id": run_id,
         "found_at": now(),
@@ -120,7 +132,12 @@ def events_from(site: Site, first: str, stored: Sequence[Record] = ()) -> tuple[
 
 def _found_from(site: Site, first: str) -> tuple[list[Record], str]:
     """The events that the stored scores give from this day on, and the first day with a row where nothing is amiss."""
-    judged = [date for date, day in site.days.items() if date >= first and day.scores and WARMUP not in day.scores]
+    has_limits = bool(knowledge_of(site).limits)
+    judged = [
+        date
+        for date, day in site.days.items()
+        if date >= first and day.scores and (has_limits or WARMUP not in day.scores)
+    ]
     events, calm = [], "" if judged[:1] != [first] else "never"
     for run in unbroken_runs(judged, site.days):
         table = stored_scores(site, run[0], run[-1])
@@ -142,7 +159,7 @@ def _found_from(site: Site, first: str) -> tuple[list[Record], str]:
 
 def _highest_scores(scores: pa.Table, starts: Times, ends: Times) -> pa.Table:
     """A row for each event. It need not be the event's `peak`, which is where its top channel was furthest off."""
-    times, values = scores["timestamp"].to_numpy(), scores["score"].to_numpy()
+    times, values = scores["timestamp"].to_numpy(), scores["score"].fill_null(0).to_numpy()
     spans = zip(times.searchsorted(starts), times.searchsorted(ends, "right"), strict=True)
     return scores.take([start + values[start:stop].argmax() for start, stop in spans])
 

@@ -8,12 +8,14 @@ from pathlib import Path
 from anomaly_core.detectors.contract import ALL_ROWS
 from anomaly_core.detectors.registry import detector_class
 from anomaly_core.files import digest, remove, replacing, sha256_of
+from anomaly_core.knowledge import Knowledge
 from anomaly_core.model import Model
 from anomaly_core.series import Series
 from pipelines.monitoring.clock import date_of, stored_times
 from pipelines.monitoring.merging import receipts_for
 from pipelines.monitoring.readings import current_series, stored_readings
 from pipelines.monitoring.site import Site
+from pipelines.monitoring.site_knowledge import excluded_days, knowledge_of, stretches_within
 from pipelines.store.code_version import code_version
 from pipelines.store.home import Home
 from pipelines.store.lake import Record, now, read_records, write_records
@@ -32,19 +34,24 @@ class Reign:
 
 def warmup_days(site: Site) -> list[str]:
     """The site's first days with readings: as many as its settings ask for, or more if rows are too few."""
-    days, rows, wanted = [], 0, site.settings.warmup_days
+    days, rows, wanted, excluded = [], 0, site.settings.warmup_days, excluded_days(site)
     for date, day in site.days.items():
         if day.filled_rows:
             days.append(date)
-            rows += day.filled_rows
-            if len(days) >= wanted and rows >= FEWEST_WARMUP_ROWS:
+            if date in excluded:
+                continue
+            rows, wanted = rows + day.filled_rows, wanted - 1
+            if wanted <= 0 and rows >= FEWEST_WARMUP_ROWS:
                 break
     return days
 
 
 def recipe(site: Site) -> str:
     """Names the settings that shape a model. Changing one starts the site's line of models afresh."""
-    return digest(site.name, site.settings.method, site.settings.budget, site.settings.warmup_days)
+    settings, knowledge = site.settings, knowledge_of(site)
+    # `auto` knows the days off anyway. Another method learns them only if it is told of holidays.
+    learnt = [*knowledge.drivers, *[True] * (bool(knowledge.holidays) and settings.method != "auto")]
+    return digest(site.name, settings.method, settings.budget, settings.warmup_days, *learnt)
 
 
 def reigns(site: Site) -> list[Reign]:
@@ -54,7 +61,8 @@ def reigns(site: Site) -> list[Reign]:
     if not later:
         return []
     own_recipe = recipe(site)
-    line = [Reign(digest(own_recipe, [site.days[date].received for date in warmup]), later[0])]
+    unlearnt = stretches_within(knowledge_of(site), warmup[0], warmup[-1])
+    line = [Reign(digest(own_recipe, [site.days[date].received for date in warmup], *unlearnt), later[0])]
     for decision in read_records(site.file_in("retraining")):
         if decision["recipe"] == own_recipe and decision["outcome"] == "promoted":
             line.append(Reign(decision["challenger_id"], max(decision["first_day"], later[0])))
@@ -91,6 +99,11 @@ def saved_model(home: Home, model_id: str) -> Path:
     return home.lake / "saved_models" / model_id
 
 
+def load_model(site: Site, model_id: str, knowledge: Knowledge | None = None) -> Model:
+    """To be applied with this knowledge, or else with what is known of the site now."""
+    return Model.load(saved_model(site.home, model_id)).knowing(knowledge_of(site) if knowledge is None else knowledge)
+
+
 def folder_sha256(folder: Path) -> str:
     listing = "".join(f"{sha256_of(path)}  {path.name}\n" for path in sorted(folder.glob("*")))
     return hashlib.sha256(listing.encode()).hexdigest()
@@ -111,7 +124,15 @@ def train(site: Site, model_id: str, origin: str, rows: Series, run_id: str) -> 
     rows = rows.with_channels(rows.channels_with_readings)
     # Days are scored in any order, so no model may learn as it scores. Its drift signals call for a challenger instead.
     frozen = {"adapt": False} if detector_class(settings.method).adaptive else {}
-    model = Model.fit(rows, method=settings.method, causal=True, seed=SEED, budget=settings.budget, parameters=frozen)
+    model = Model.fit(
+        rows,
+        method=settings.method,
+        causal=True,
+        seed=SEED,
+        budget=settings.budget,
+        parameters=frozen,
+        knowledge=knowledge_of(site),
+    )
     folder = saved_model(site.home, model_id)
     remove(folder)  # left by a run that died before it wrote the record
     with replacing(folder) as partial:

@@ -7,7 +7,8 @@ import numpy as np
 from anomaly_core.alarms.sentences import NEW_NORMAL
 from anomaly_core.errors import InputError
 from anomaly_core.files import digest
-from anomaly_core.model import Model, rows_with_readings
+from anomaly_core.model import rows_with_readings
+from anomaly_core.model.fitted import special_rows
 from anomaly_core.model.trial import Verdict, hold_trial, plausible_incidents
 from anomaly_core.series import Flags, Series
 from pipelines.monitoring import feedback
@@ -18,15 +19,16 @@ from pipelines.monitoring.models import (
     FEWEST_WARMUP_ROWS,
     carries_memory,
     first_day_needed,
+    load_model,
     model_records,
     recipe,
     reigns,
-    saved_model,
     train,
 )
 from pipelines.monitoring.readings import current_series
 from pipelines.monitoring.scores import stale_scores
 from pipelines.monitoring.site import Site, editing_site
+from pipelines.monitoring.site_knowledge import knowledge_of
 from pipelines.store.home import Home
 from pipelines.store.lake import Record, now, read_records, write_records
 
@@ -57,16 +59,19 @@ def challenge(site: Site, trigger: str, run_id: str) -> str:
     # A sensor that has gone is dropped, and one that has come is taken up.
     live = series[trial].channels_with_readings
     rows = series.leaving_out(incidents)[training].with_channels(live)
-    if rows_with_readings(rows) < FEWEST_WARMUP_ROWS:
+    if (
+        rows_with_readings(rows.leaving_out(np.logical_or(*special_rows(rows, knowledge_of(site)))))
+        < FEWEST_WARMUP_ROWS
+    ):
         return "no challenger, as too few rows are left once known incidents are taken out"
 
     readings = [site.days[date].received for date in earlier + trial_days]
     masks = [np.flatnonzero(mask[training.start :]).tolist() for mask in (incidents, unsure)]
-    challenger_id = digest(recipe(site), readings, masks)
+    challenger_id = knowledge_of(site).marking(digest(recipe(site), readings, masks))
     if any(decision["challenger_id"] == challenger_id for decision in decisions(site)):
         return "no challenger, as nothing has changed since the last one"
     challenger = train(site, challenger_id, "challenger", rows, run_id)
-    reigning = Model.load(saved_model(site.home, champion["model_id"]))
+    reigning = load_model(site, champion["model_id"])
     verdict = hold_trial(reigning, challenger, series, trial.start, unsure, settings.budget)
     outcome = "promoted" if verdict.promote else "rejected"
     about = {"trigger": trigger, "outcome": outcome, "reason": verdict.reason, "dagster_run_id": run_id}

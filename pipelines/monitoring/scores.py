@@ -2,13 +2,17 @@
 
 from bisect import bisect_left
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import accumulate, groupby
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from anomaly_core.model import Model, Scored
+from anomaly_core.alarms.breaches import broken_limits
+from anomaly_core.knowledge import Knowledge
+from anomaly_core.model import Scored
+from anomaly_core.model.fitted import special_rows
 from anomaly_core.series import Floats, Series
 from pipelines.monitoring.clock import Times, between, date_of, dates_of, stored_times
 from pipelines.monitoring.drift_signals import replace_daily_signals
@@ -16,15 +20,16 @@ from pipelines.monitoring.memories import score_with_memory
 from pipelines.monitoring.models import (
     carries_memory,
     first_day_needed,
+    load_model,
     model_for,
     model_records,
     reigns,
-    saved_model,
     train_first_model,
 )
 from pipelines.monitoring.months import read_days, write_days
 from pipelines.monitoring.readings import current_series
 from pipelines.monitoring.site import Site, unbroken_runs
+from pipelines.monitoring.site_knowledge import knowledge_of, knowledge_stamps
 
 PER_CHANNEL = ("expected", "spread", "blame")  # lists, in the order of the model's channels
 SCHEMA = pa.schema(
@@ -40,12 +45,13 @@ SCHEMA = pa.schema(
     | dict.fromkeys(PER_CHANNEL, pa.list_(pa.float64()))
     # Null unless the method follows faults itself; and `observed`, unless it differs from the readings.
     | {"condition": pa.list_(pa.int16()), "observed": pa.list_(pa.float64())}
+    | {"broken_limits": pa.string()}
 )
 WARMUP = "warm-up"
 
 
 def wanted_stamps(site: Site) -> dict[str, str]:
-    """For each day, a stamp of its model and of all the readings that its scores can depend on."""
+    """For each day, a stamp of its model, of what is known, and of all the readings that its scores can depend on."""
     line, records = reigns(site), model_records(site)
     rows_before = np.array([0, *accumulate(day.rows for day in site.days.values())])
     # Digests are summed, so that the sum over any stretch of days is one subtraction.
@@ -60,8 +66,10 @@ def wanted_stamps(site: Site) -> dict[str, str]:
         origins[begins:] = bisect_left(dates, date_of(record["train_start"])) if carries_memory(record) else 0
     starts = np.clip(rows_before.searchsorted(rows_before[:-1] - contexts, "right") - 1, origins, np.arange(len(dates)))
     return {
-        date: f"{model_id}:{through - digests_before[start]:x}"
-        for date, model_id, start, through in zip(dates, models, starts.tolist(), digests_before[1:], strict=True)
+        date: f"{model_id}:{through - digests_before[start]:x}{known and ':' + known}"
+        for date, model_id, start, through, known in zip(
+            dates, models, starts.tolist(), digests_before[1:], knowledge_stamps(site, dates), strict=True
+        )
     }
 
 
@@ -103,8 +111,16 @@ def _score(site: Site, model_id: str | None, first: str, last: str) -> tuple[pa.
         "alarm": np.zeros(count, bool),
         "warmup": np.full(count, scored is None),
     }
-    drift = None
-    if scored is not None:
+    drift, knowledge = None, knowledge_of(site)
+    knowledge.check_clock(series)
+    if scored is None and knowledge.limits:
+        broken, score = beyond_limits(series[rows], knowledge)
+        columns |= {
+            "score": pa.array(rounded(score), mask=score == 0),
+            "alarm": score > 0,
+            "broken_limits": broken.tolist(),
+        }
+    elif scored is not None:
         scored = scored[rows]
         drift = scored.drift
         columns |= {"score": rounded(scored.score), "alarm": scored.alarm, "model_id": pa.repeat(model_id, count)}
@@ -115,18 +131,25 @@ def _score(site: Site, model_id: str | None, first: str, last: str) -> tuple[pa.
             columns["observed"] = _as_lists(scored.observed)
         if scored.source is not None:
             columns["chosen_detector"] = scored.source.tolist()
+        if scored.broken is not None:
+            columns["broken_limits"] = scored.broken.tolist()
     contents = [columns.get(field.name, pa.nulls(count, field.type)) for field in SCHEMA]
     return pa.table(contents, schema=SCHEMA), drift
 
 
 def _scored(site: Site, model_id: str, first: str, last: str) -> tuple[Series, Scored]:
     """These days and the earlier rows that they need, with the model's channels."""
-    model, record = Model.load(saved_model(site.home, model_id)), model_records(site)[model_id]
+    model, record = load_model(site, model_id), model_records(site)[model_id]
     if carries_memory(record):
         series, scored = score_with_memory(site, model, record, first, last)
     else:
         scored = model.score(series := current_series(site, first_day_needed(site, record, first), last))
     return series.with_channels(model.channels), scored
+
+
+def beyond_limits(series: Series, knowledge: Knowledge) -> tuple[np.ndarray, Floats]:
+    """All that can be said of rows that no model scores."""
+    return broken_limits(series, knowledge, special_rows(series, knowledge)[1])
 
 
 def rounded(scores: Floats) -> Floats:
@@ -160,10 +183,15 @@ def as_scored(site: Site, series: Series, table: pa.Table) -> tuple[Series, Scor
         condition=np.zeros(shape, np.int16),
         observed=series.values.copy(),
     )
+    rows, found = _positions(times, table["timestamp"].to_numpy())
+    scored.score[rows], scored.alarm[rows] = table["score"].to_numpy()[found], table["alarm"].to_numpy()[found]
+    if "broken_limits" in table.column_names and table["broken_limits"].null_count < len(table):
+        broken = np.full(len(series), None)
+        broken[rows] = table["broken_limits"].to_numpy()[found]
+        scored = replace(scored, broken=broken)
     for model_id in model_ids:
         own = table.filter(pc.equal(table["model_id"], model_id))
         rows, found = _positions(times, own["timestamp"].to_numpy())
-        scored.score[rows], scored.alarm[rows] = own["score"].to_numpy()[found], own["alarm"].to_numpy()[found]
         if "chosen_detector" in own.column_names:
             source[rows] = own["chosen_detector"].to_numpy()[found]
         columns = np.array([channels.index(name) for name in records[model_id]["channels"]], int)

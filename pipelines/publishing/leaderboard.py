@@ -8,7 +8,8 @@ import pandas as pd
 
 from anomaly_core.detectors.registry import FLOORS, METHODS
 from anomaly_core.evaluation.variants import VARIANTS
-from anomaly_core.report.page import write_page
+from anomaly_core.files import write_text
+from anomaly_core.report.page import render_page
 
 PAGE = "leaderboard.html"
 
@@ -64,8 +65,7 @@ def write_leaderboard(path: Path, leaderboard: pd.DataFrame, published: pd.DataF
     """Write the page from the warehouse's `leaderboard` and `published_comparison`."""
     ran = set(leaderboard["method"])
     compared = published.groupby(["paper", "dataset", "variant", "setting", "profile"], sort=False)
-    write_page(
-        path,
+    page = render_page(
         "leaderboard.html",
         "pipelines.publishing",
         title="Leaderboard",
@@ -75,6 +75,7 @@ def write_leaderboard(path: Path, leaderboard: pd.DataFrame, published: pd.DataF
         variants=VARIANTS,
         comparisons=[_rows(rows) for _, rows in compared],  # figures that we have not measured fall out here
     )
+    write_text(path, page)
 
 
 def _rows(frame: pd.DataFrame) -> list[Row]:

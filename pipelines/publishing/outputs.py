@@ -9,6 +9,7 @@ from pipelines.monitoring import inbox
 from pipelines.monitoring.feedback import false_alarm_ids
 from pipelines.monitoring.models import reigns, warmup_days
 from pipelines.monitoring.site import all_sites
+from pipelines.monitoring.site_knowledge import misnamed_channels
 from pipelines.publishing.outlines import outlines
 from pipelines.store.home import Home
 from pipelines.store.lake import Record, read_records
@@ -42,7 +43,11 @@ def publish(home: Home) -> str:
         remove_abandoned(home.lake, below=True)
         state = lake_state(home)
         build_warehouse(home)
-        notes = [*(f"Set aside: {reason}" for reason in inbox.refusals(home).values()), *warming_up(home)]
+        notes = [
+            *(f"Set aside: {reason}" for reason in inbox.refusals(home).values()),
+            *misnamed_channels(home),
+            *warming_up(home),
+        ]
         if cross_site.is_behind(home):
             notes.append(
                 "The cross-site patterns may be out of date. `plantwatch run` catches up, or says why it cannot."

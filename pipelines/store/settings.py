@@ -37,6 +37,26 @@ class SiteSettings(_Table):
     disclose: Level = "shape"
     volunteer: Level = "shape"
     location: list[Coordinate] | None = Field(default=None, min_length=2, max_length=2)
+    # The library's keywords, which it checks itself.
+    holidays: Any = None
+    limits: Any = None
+    direction: Any = None
+    least_change: Any = None
+    drivers: Any = None
+    exclude: Any = None
+
+    @property
+    def known(self) -> dict[str, Any]:
+        names = "holidays", "limits", "direction", "least_change", "drivers", "exclude"
+        return {name: vars(self)[name] for name in names if vars(self)[name] is not None}
+
+    @model_validator(mode="after")
+    def _known_to_the_library(self) -> Self:
+        if self.known:
+            from anomaly_core.knowledge import Knowledge
+
+            Knowledge.of(**self.known)
+        return self
 
     @field_validator("method")
     @classmethod
@@ -120,6 +140,14 @@ class Settings(_Table):
 
     def for_site(self, site: str) -> SiteSettings:
         own = self.sites[site].model_dump(exclude_unset=True) if site in self.sites else {}
+        # A site that has a limit or a maintenance of its own still has the others.
+        for name, general in self.monitoring.known.items():
+            if name in ("limits", "direction", "least_change") and isinstance(own.get(name), dict):
+                own[name] = (general if isinstance(general, dict) else {"": general}) | own[name]
+            elif name == "exclude" and name in own:
+                own[name] = [
+                    item for given in (general, own[name]) for item in (given if isinstance(given, list) else [given])
+                ]
         return self.monitoring.model_copy(update=own)
 
     def for_file(self, name: str) -> dict[str, Any]:

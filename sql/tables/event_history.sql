@@ -14,5 +14,6 @@ CREATE TABLE event_history (
     dagster_run_id VARCHAR,
     found_at TIMESTAMP,
     raised TIMESTAMP,
-    status VARCHAR
+    status VARCHAR,
+    knowledge_id VARCHAR
 );

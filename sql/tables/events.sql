@@ -14,7 +14,7 @@ CREATE TABLE events (
     observed DOUBLE,
     peak_score DOUBLE, -- the highest score
     peak_score_at TIMESTAMP,
-    model_id VARCHAR,
+    model_id VARCHAR, -- NULL for a limit that was broken in the warm-up
     receipts INTEGER[], -- the files behind its rows and the earlier rows that its scores depend on
     code_version VARCHAR,
     dagster_run_id VARCHAR,
@@ -22,5 +22,6 @@ CREATE TABLE events (
     raised TIMESTAMP, -- the first alarm, from which the id comes
     status VARCHAR, -- ongoing, ended or new normal
     excess DOUBLE, -- observed less expected in all, where the channel adds up; else NULL
-    group_id VARCHAR -- shared by repeats of one fault
+    group_id VARCHAR, -- shared by repeats of one fault
+    knowledge_id VARCHAR -- the holidays, limits and so on that applied, kept in lake/knowledge; NULL if none
 );

@@ -29,6 +29,7 @@ class Auto(Detector, Streamable):
 
     takes_budget = True
     has_account = True
+    heeds_knowledge = True
     format = 2
 
     def __init__(
@@ -38,8 +39,11 @@ class Auto(Detector, Streamable):
         self.budget, self.wary = budget, wary
 
     def fit(self, train: Series) -> Self:
-        rows = Rows.of(train)
-        self._normal, believed = learn_normal(rows, train.channels, self.budget, causal=self.causal, wary=self.wary)
+        rows = Rows.of(train, self.knowledge)
+        drivers = np.flatnonzero(self.knowledge.driving(train.channels))
+        self._normal, believed = learn_normal(
+            rows, train.channels, drivers, self.budget, causal=self.causal, wary=self.wary
+        )
         self._shapes = [] if self.causal else learn_shapes(believed, self._normal)
         self._first_row, self._last_memory = rows[:1], self._normal.first_memory()
         self._normal.follow(rows, self._last_memory)
@@ -49,7 +53,7 @@ class Auto(Detector, Streamable):
         return self.assess(series).score
 
     def assess(self, series: Series) -> Assessment:
-        rows = Rows.of(series)
+        rows = Rows.of(series, self.knowledge)
         return self.assess_after(rows, self.memory_before(rows))
 
     def assess_after(self, rows: Rows, memory: Memory) -> Assessment:
@@ -85,6 +89,10 @@ class Auto(Detector, Streamable):
         return 1.0
 
     @property
+    def knows_days_off(self) -> bool:
+        return self._normal.day_off is not None
+
+    @property
     def context_rows(self) -> int:
         return ALL_ROWS
 
@@ -92,8 +100,12 @@ class Auto(Detector, Streamable):
         return super().parameters() | {"budget": self.budget, "wary": self.wary}
 
     def state(self) -> State:
-        parts: State = {"normal": self._normal, "first_row": self._first_row, "last_memory": self._last_memory}
-        return {name: asdict(part) for name, part in parts.items()} | {"shapes": [*map(asdict, self._shapes)]}
+        return {
+            "normal": self._normal.state(),
+            "first_row": {name: getattr(self._first_row, name) for name in ("seconds", "wall", "values", "has_clock")},
+            "last_memory": asdict(self._last_memory),
+            "shapes": [*map(asdict, self._shapes)],
+        }
 
     def restore(self, state: State) -> Self:
         self._normal, self._first_row = Normal(**state["normal"]), Rows(**state["first_row"])
@@ -107,7 +119,7 @@ class _AutoStream(Stream):
         self._memory: Memory | None = None
 
     def update(self, times: Times, values: Floats) -> Assessment:
-        rows = Rows.at(times, values, self._timeline)
+        rows = Rows.at(times, values, self._timeline, self._detector.knowledge)
         self._memory = self._memory or self._detector.memory_before(rows)
         return self._detector.assess_after(rows, self._memory)
 

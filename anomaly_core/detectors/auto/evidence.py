@@ -111,4 +111,5 @@ def _overdue(passage: Passage) -> Floats:
 def _by_channel(by_track: Floats, normal: Normal) -> Floats:
     evidence = by_track[:, normal.own]
     evidence[:, normal.targets] = np.maximum(evidence[:, normal.targets], by_track[:, normal.related])
+    evidence[:, normal.drivers] = 0
     return evidence * np.where(normal.sensors["is_switch"], SWITCH_SHARE, 1)

@@ -17,7 +17,7 @@ from anomaly_core.detectors.auto.rows import Rows
 from anomaly_core.detectors.auto.tracking.structs import SIGNS, TRACK, Inputs
 from anomaly_core.detectors.auto.tracks import STEADY, Learnt, learn_track
 from anomaly_core.progress import tracked
-from anomaly_core.series import Floats
+from anomaly_core.series import Flags, Floats
 
 LEAST_SWING = 5  # resolutions
 RELATION_GAIN = 0.8  # of a channel's own error: what a relation must stay under to get a track
@@ -31,11 +31,14 @@ class _Related(NamedTuple):
     learnt: Learnt
 
 
-def learn_normal(train: Rows, names: Sequence[str], budget: float, *, causal: bool, wary: bool) -> tuple[Normal, Rows]:
+def learn_normal(
+    train: Rows, names: Sequence[str], drivers: NDArray[np.intp], budget: float, *, causal: bool, wary: bool
+) -> tuple[Normal, Rows]:
     """The model, and the rows as it believed them: with a register's rises, and without plain faults."""
     instruments = sensors.describe(train, names, wary=wary)
     sensed = sensors.sense(train, instruments, sensors.first_pulses(instruments), np.nan)
     train = replace(train, values=screening.believed(sensed))
+    train.values[train.on_holiday] = np.nan
     routines, own = [], []
     for channel in tracked(range(len(names)), "Learning normal behaviour"):
         values = train.values[:, channel]
@@ -44,19 +47,25 @@ def learn_normal(train: Rows, names: Sequence[str], budget: float, *, causal: bo
             values[episode] = np.nan
             routines[-1] = choose_routine(values, train)
         own.append(learn_track(train, channel, np.zeros(len(train)), routines[-1], instruments["resolution"][channel]))
-    related = _relations(train, names, instruments, routines, own)
+    is_cause, is_driver = peers.causes(names, instruments, drivers), np.isin(np.arange(len(names)), drivers)
+    driven = _relations(train, instruments, routines, own, is_cause, is_driver) if len(drivers) else []
+    for relation in driven:
+        relation.terms["relation"] = channel = relation.learnt.track["channel"]
+        own[channel] = relation.learnt
+    related = _relations(train, instruments, routines, own, is_cause, np.ones(len(names), bool))
 
     everyone = own + [relation.learnt for relation in related]
     tracks = np.array([learnt.track for learnt in everyone], TRACK)
     tracks["turn"] = instruments["turn"][tracks["channel"]]
     tracks["first_slot"] = np.cumsum(tracks["size"]) - tracks["size"]
     periods = np.array([_own_period(learnt) for learnt in own])
-    periods[tracks["channel"][len(names) :]] = periods[instruments["is_switch"]] = 0
+    periods[[relation.learnt.track["channel"] for relation in driven + related]] = 0
+    periods[instruments["is_switch"] | is_driver] = 0
     # Looking both ways, the shapes do better than the analogues.
     cycles, library, strangeness = analogues.collect(train.values, periods * causal)
     normal = Normal(
         instruments,
-        np.concatenate([np.zeros(0, peers.TERM), *(relation.terms for relation in related)]),
+        _terms(related),
         cycles,
         library,
         tracks,
@@ -64,10 +73,14 @@ def learn_normal(train: Rows, names: Sequence[str], budget: float, *, causal: bo
         np.concatenate([learnt.profile for learnt in everyone]),
         periods,
         train.is_brief and not wary,
+        drivers,
+        _terms(driven),
     )
 
     # The training rows are followed as if unseen, and with no limits, to see how far each sign goes.
-    inputs = Inputs(*np.zeros((4, len(train), len(tracks))))
+    inputs = Inputs.of(np.zeros((len(train), len(tracks))))
+    for relation in driven:
+        inputs.bases[:, relation.learnt.track["channel"]] = relation.bases
     for number, relation in enumerate(related, start=len(names)):
         inputs.bases[:, number] = relation.bases
     inputs.readings[:] = inputs.bases + np.column_stack([learnt.held_out for learnt in everyone])
@@ -76,7 +89,12 @@ def learn_normal(train: Rows, names: Sequence[str], budget: float, *, causal: bo
     peaks = np.full((-(-len(train) // block_rows), len(tracks), SIGNS), -np.inf)
     errors = normal.tracked(train, inputs, normal.first_memory(), block_rows, peaks).error
     sign_limits.set_limits(tracks, peaks, errors, train, budget, wary=wary)
+    tracks["limits"][drivers] = np.inf
     return normal, train
+
+
+def _terms(relations: list[_Related]) -> NDArray[Any]:
+    return np.concatenate([np.zeros(0, peers.TERM), *(relation.terms for relation in relations)])
 
 
 def _own_period(learnt: Learnt) -> int:
@@ -87,12 +105,17 @@ def _own_period(learnt: Learnt) -> int:
 
 
 def _relations(
-    train: Rows, names: Sequence[str], instruments: NDArray[Any], routines: list[Routine], own: list[Learnt]
+    train: Rows,
+    instruments: NDArray[Any],
+    routines: list[Routine],
+    own: list[Learnt],
+    is_cause: Flags,
+    is_source: Flags,
 ) -> list[_Related]:
     """Those that explain a channel markedly better than it explains itself."""
     related: list[_Related] = []
     profiles = np.column_stack([routine.held_out for routine in routines])
-    for target, terms, bases in peers.find_relations(train.values, profiles, names, instruments):
+    for target, terms, bases in peers.find_relations(train.values, profiles, instruments, is_cause, is_source):
         values = train.values[:, target]
         finest = (FINEST_LAGGING if terms["memory"].any() else FINEST_RELATION) * np.nanstd(values)
         routine = choose_routine(values - bases, train)

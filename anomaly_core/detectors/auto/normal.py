@@ -2,20 +2,24 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass, field
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from anomaly_core.detectors.auto import analogues, peers, sensors
-from anomaly_core.detectors.auto.rows import Rows
+from anomaly_core.detectors.auto.rows import DAY, Rows
 from anomaly_core.detectors.auto.tracking.following import first_memories, follow
 from anomaly_core.detectors.auto.tracking.routine import doubt_after
 from anomaly_core.detectors.auto.tracking.structs import VERSIONS, Followed, Inputs
+from anomaly_core.detectors.contract import State
 from anomaly_core.series import Floats
+from anomaly_core.signals.days_off import quietest_weekday, weekdays
 
 CLOCK_CHANGE_DAYS = 3  # a routine has shown by Tuesday whether it moved
+SETTLING_CYCLES = 2
 NO_PEAKS = np.empty((0, 0, 0))
 LASTING = ("levels", "long_level", "scales", "jump_scale", "shift", "settled_shift")  # of a track's memory
 
@@ -43,7 +47,7 @@ class Passage(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Normal:
-    """Track number `c` is channel `c` by itself. Those of the relations follow."""
+    """Track number `c` is channel `c` by itself, or with its drivers. Those of the relations follow."""
 
     sensors: NDArray[Any]
     terms: NDArray[Any]
@@ -54,6 +58,13 @@ class Normal:
     first_profiles: Floats
     periods: NDArray[np.intp]  # in rows: of each channel's cycle that nothing else explains, or 0
     is_brief: bool  # the training rows were too few days to show what is rare
+    drivers: NDArray[np.intp] = field(default_factory=lambda: np.zeros(0, np.intp))  # the channels named as such
+    # What the drivers add to each channel's own track. The `relation` of a term is that channel.
+    driver_terms: NDArray[Any] = field(default_factory=lambda: np.zeros(0, peers.TERM))
+
+    def state(self) -> State:
+        unused = () if len(self.drivers) else ("drivers", "driver_terms")
+        return {name: part for name, part in asdict(self).items() if name not in unused}
 
     @property
     def own(self) -> slice:
@@ -67,6 +78,14 @@ class Normal:
     def targets(self) -> NDArray[np.intp]:
         """The channel of each relation."""
         return self.tracks["channel"][self.related]
+
+    @cached_property
+    def day_off(self) -> int | None:
+        """From 0 on Monday; None if all the days are alike."""
+        return quietest_weekday(
+            self.first_profiles[track["first_slot"] :][: track["size"]].reshape(-1, track["slots"])[track["day_kinds"]]
+            for track in self.tracks[self.own]
+        )
 
     def first_memory(self) -> Memory:
         """That of the moment before the first training row."""
@@ -92,14 +111,20 @@ class Normal:
     def follow(self, rows: Rows, memory: Memory) -> Passage:
         sensed = sensors.sense(rows, self.sensors, memory.pulses, memory.latest[0])
         memory.latest[0], values, channels = rows.seconds[-1], sensed.judged, self.tracks["channel"]
-        inputs = Inputs(values.take(channels, axis=1), *np.zeros((3, len(values), len(channels))))
-        if len(self.terms):
+        inputs = Inputs.of(values.take(channels, axis=1))
+        if len(self.terms) or len(self.driver_terms):
             means = peers.recent_means(values, self.sensors, memory.recall)
             predicted = peers.predict(self.terms, len(self.targets), means, sensed.grain)
             inputs.bases[:, self.related], inputs.doubts[:, self.related] = predicted
+            if len(self.driver_terms):
+                driven = peers.predict_by_drivers(self.driver_terms, self.sensors, means, sensed.grain)
+                inputs.bases[:, self.own], inputs.doubts[:, self.own], inputs.teaches[:, self.own] = driven
         inputs.doubts[:] += sensed.grain.take(channels, axis=1) ** 2
         if len(self.cycles):
             odd = analogues.strangeness(values, self.cycles, self.library, memory.echoes, memory.distances)
+            if len(rows.diary.excluded):  # after such a period, a cycle may go on from any phase
+                settling = SETTLING_CYCLES * self.periods * self.sensors["pace"]
+                odd *= rows.diary.excluded.since(rows.seconds)[:, None] > settling
             inputs.strangeness[:, self.own] = odd
         return Passage(sensed, self.tracked(rows, inputs, memory))
 
@@ -107,7 +132,11 @@ class Normal:
         self, rows: Rows, inputs: Inputs, memory: Memory, block_rows: int = 1, peaks: Floats = NO_PEAKS
     ) -> Followed:
         out = Followed.blank(len(rows), len(self.tracks))
-        times = rows.seconds, rows.wall, rows.after_clock_change(CLOCK_CHANGE_DAYS)
+        to_day_off = np.full(len(rows), np.nan)
+        if len(rows.diary.holidays) and self.day_off is not None:
+            to_day_off[rows.on_holiday] = DAY * (self.day_off - weekdays(rows.wall[rows.on_holiday]))
+            inputs.teaches[rows.on_holiday] = False
+        times = rows.seconds, rows.wall, rows.after_clock_change(CLOCK_CHANGE_DAYS), to_day_off
         learnt = self.tracks, self.widths, memory.tracks, memory.profiles
         follow(*times, inputs, *learnt, out, block_rows, peaks)
         return out

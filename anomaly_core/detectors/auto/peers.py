@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from anomaly_core.jit import kernel
-from anomaly_core.series import Floats
+from anomaly_core.series import Flags, Floats
 from anomaly_core.signals.regression import folds, robust_ridge
 
 MEMORIES = (1.0, 2.0, 5.0, 20.0)  # rows; the first "mean" is the reading itself
@@ -24,6 +24,7 @@ CHANCE_GAIN = 15  # over the number of independent errors
 RIDGE = 1e-6
 HELD_ROWS = 12  # the longest that a missing source keeps its last value; then the relation cannot be judged
 EXTRAPOLATION_DOUBT = 0.6  # of a term's reach beyond the training range
+LOST_GRAIN = 0.7  # of its range: how coarsely a driver that sends nothing is known
 # Causes, which explain the other channels and are not explained by them.
 DRIVER_NAME = re.compile(
     r"set.?point|(^|[^a-z])(sp|stpt|oat|ghi|poa)([^a-z]|$)|irradia|outdoor|outside|ambient|wind(?!ing|ow)",
@@ -51,8 +52,14 @@ def first_recall(channels: int) -> NDArray[Any]:
     return recall
 
 
+def causes(names: Sequence[str], sensors: NDArray[Any], drivers: NDArray[np.intp]) -> Flags:
+    """The channels that no other explains. Names are gone by only if the user has named no driver."""
+    is_named = [at in drivers if len(drivers) else bool(DRIVER_NAME.search(name)) for at, name in enumerate(names)]
+    return sensors["is_switch"] | is_named
+
+
 def find_relations(
-    values: Floats, routines: Floats, names: Sequence[str], sensors: NDArray[Any]
+    values: Floats, routines: Floats, sensors: NDArray[Any], is_cause: Flags, is_source: Flags
 ) -> Iterator[tuple[int, NDArray[Any], Floats]]:
     """Each channel that others help to explain, its terms, and their sum in each row by a fit that left that row out.
 
@@ -64,13 +71,12 @@ def find_relations(
     means = recent_means(values, sensors, first_recall(channels))
     varies = np.fmax.reduce(values) > np.fmin.reduce(values)
     usable = np.flatnonzero(varies & (sensors["turn"] == 0) & (np.isnan(means[:, :, 0]).mean(axis=0) < 0.5))
-    if len(usable) < 2:
+    if len(usable) < 2 or not is_source[usable].any():
         return
     sample = np.unique(np.linspace(0, rows - 1, min(rows, SAMPLE_ROWS)).astype(np.intp))
-    search = _Search(_candidates(values, usable), means[sample], routines[sample])
+    search = _Search(_candidates(values, usable[is_source[usable]]), means[sample], routines[sample])
     for target in usable.tolist():
-        is_cause = sensors["is_switch"][target] or DRIVER_NAME.search(names[target])
-        if not is_cause and len(terms := search.terms_for(target, values[sample, target])):
+        if not is_cause[target] and len(terms := search.terms_for(target, values[sample, target])):
             yield target, terms, _weigh(terms, means, values[:, target], routines[:, target])
 
 
@@ -191,6 +197,22 @@ def predict(terms: NDArray[Any], relations: int, means: Floats, grains: Floats) 
     sums, doubts, rounding = np.zeros((3, len(means), relations))
     _predict(terms, means, grains, sums, doubts, rounding)
     return sums, doubts**2 + rounding
+
+
+def predict_by_drivers(
+    terms: NDArray[Any], sensors: NDArray[Any], means: Floats, grains: Floats
+) -> tuple[Floats, Floats, Flags]:
+    """As `predict`, with a column per channel; and where all of a channel's drivers were read.
+
+    A lost driver may be anywhere in its range, so a gross fault still shows in the channels that it drives.
+    """
+    is_lost, is_whole = np.isnan(means[:, :, 0]), np.ones(grains.shape, bool)
+    for channel, source in {*zip(terms["relation"], terms["source"], strict=True)}:
+        is_whole[:, channel] &= ~is_lost[:, source]
+    means = np.where(is_lost[:, :, None], sensors["centre"][:, None], means)
+    grains = grains.copy()
+    grains[:, terms["source"]] += is_lost[:, terms["source"]] * LOST_GRAIN * (terms["high"] - terms["low"])
+    return *predict(terms, len(sensors), means, grains), is_whole
 
 
 @kernel

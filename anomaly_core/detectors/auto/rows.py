@@ -8,6 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from anomaly_core.detectors.streams import Timeline, Times
+from anomaly_core.knowledge import NOTHING, Diary, Knowledge
+from anomaly_core.knowledge.diary import BLANK
 from anomaly_core.series import Flags, Floats, Series
 
 HOUR, DAY, WEEK = 3600.0, 86_400.0, 604_800.0
@@ -25,17 +27,18 @@ class Rows:
     wall: Floats  # seconds on the site's own clock, so that 08:00 is 08:00 on both sides of a clock change
     values: Floats
     has_clock: bool
+    diary: Diary = BLANK
 
     @classmethod
-    def at(cls, times: Times, values: Floats, timeline: Timeline) -> Rows:
-        unit = 1e6 if timeline.has_clock else 1.0
+    def at(cls, times: Times, values: Floats, timeline: Timeline, knowledge: Knowledge = NOTHING) -> Rows:
+        seconds, wall = timeline.seconds(times), timeline.seconds(timeline.on_site_clock(times))
         bounded = np.ascontiguousarray(np.clip(values, -LARGEST, LARGEST), float)
-        return cls(times / unit, timeline.on_site_clock(times) / unit, bounded, timeline.has_clock)
+        return cls(seconds, wall, bounded, timeline.has_clock, knowledge.diary(timeline.zone))
 
     @classmethod
-    def of(cls, series: Series) -> Rows:
+    def of(cls, series: Series, knowledge: Knowledge = NOTHING) -> Rows:
         timeline = Timeline.of(series)
-        return cls.at(timeline.times(series.timestamps), series.values, timeline)
+        return cls.at(timeline.times(series.timestamps), series.values, timeline, knowledge)
 
     def __len__(self) -> int:
         return len(self.seconds)
@@ -46,6 +49,10 @@ class Rows:
     @cached_property
     def step(self) -> float:
         return float(np.median(np.diff(self.seconds))) if len(self.seconds) > 1 else 1.0
+
+    @cached_property
+    def on_holiday(self) -> Flags:
+        return self.diary.holidays.hold(self.seconds)
 
     @property
     def is_brief(self) -> bool:

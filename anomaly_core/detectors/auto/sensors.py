@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from anomaly_core.detectors.auto.rows import DAY, HOUR, WEEK, Rows
 from anomaly_core.detectors.contract import Condition
 from anomaly_core.jit import kernel
-from anomaly_core.series import Floats
+from anomaly_core.series import Flags, Floats
 
 SENSOR = np.dtype(
     [
@@ -78,7 +78,10 @@ def describe(train: Rows, names: Sequence[str], *, wary: bool) -> NDArray[Any]:
     sensors = np.zeros(len(names), SENSOR)
     for sensor, name, column in zip(sensors, names, train.values.T, strict=True):
         read = ~np.isnan(column)
-        readings, pauses = column[read], np.diff(train.seconds[read])
+        readings, pauses = (
+            column[read],
+            np.diff(train.seconds[read]) - train.diary.excluded.between(train.seconds[read]),
+        )
         sensor["pace"] = np.median(pauses) if len(pauses) else train.step
         sensor["longest_silence"] = _longest_silence(pauses, sensor["pace"], train.has_clock) if read.any() else np.inf
         sensor["rests"], sensor["longest_run"] = np.nan, np.inf
@@ -119,7 +122,11 @@ def sense(rows: Rows, sensors: NDArray[Any], pulses: NDArray[Any], since: float)
     # A clock that is written without its zone skips an hour in spring.
     skips = np.abs(np.diff(rows.seconds, prepend=since) - HOUR) <= 1.5 * sensors["pace"].min()
     excused = HOUR * (skips & rows.after_clock_change(1)) if skips.any() else np.zeros(len(skips))
-    _sense(rows.seconds, excused, since, sensors, pulses, *sensed)
+    times = np.append(since, rows.seconds)
+    excluded = rows.diary.excluded.between(times)
+    if sensors["longest_silence"].min() > DAY:  # a logger that is off on days off is off on holidays too
+        excused = excused + np.maximum(rows.diary.holidays.between(times) - excluded, 0)
+    _sense(rows.seconds, excused + excluded, excluded > 0, since, sensors, pulses, *sensed)
     return sensed
 
 
@@ -127,6 +134,7 @@ def sense(rows: Rows, sensors: NDArray[Any], pulses: NDArray[Any], since: float)
 def _sense(
     seconds: Floats,
     excused: Floats,
+    was_excluded: Flags,
     since: float,
     sensors: NDArray[Any],
     pulses: NDArray[Any],
@@ -143,6 +151,8 @@ def _sense(
             sensor, pulse, reading = sensors[channel], pulses[channel], observed[row, channel]
             pulse.heard_at = now if np.isnan(pulse.heard_at) else pulse.heard_at + excused[row]
             judged[row, channel] = np.nan
+            if was_excluded[row]:
+                pulse.count = np.nan  # the meter may have been changed
             if pause > sensor.longest_silence:
                 condition[row, channel] = ABSENT
             if np.isnan(reading):

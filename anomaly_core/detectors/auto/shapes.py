@@ -163,7 +163,8 @@ class Shapes:
 
 
 def learn_shapes(train: Rows, normal: Normal) -> list[Shapes]:
-    channels = np.flatnonzero(~normal.sensors["is_switch"] & ~np.isnan(train.values).all(axis=0)).tolist()
+    has_shapes = ~normal.sensors["is_switch"] & ~np.isnan(train.values).all(axis=0)
+    channels = np.setdiff1d(np.flatnonzero(has_shapes), normal.drivers).tolist()
     lively = max(1, int((normal.tracks["swing"][channels] > 0).sum()))
     return [Shapes.fit(train, normal, channel, lively) for channel in channels]
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from anomaly_core.detectors.auto.normal import Normal, Passage
 from anomaly_core.detectors.auto.tracking.structs import QUIET
-from anomaly_core.detectors.contract import Account, Accounted, Assessment, Condition
+from anomaly_core.detectors.contract import ALARMS, Account, Accounted, Assessment, Condition
 from anomaly_core.series import Floats
 
 NORM = 3  # channels are pooled by this norm: the worst leads, and others that join in still count
@@ -16,7 +16,6 @@ ALARMED_ALLOWANCE = 3.0  # times the spread: a relation that raised an alarm is 
 SILENT_EVIDENCE = 3.0
 
 _SILENT = int(Condition.MISSING | Condition.ABSENT | Condition.FELL)
-_ALARMS = _SILENT | int(Condition.ALARMED | Condition.STUCK)
 # By phase; a relation's track has DISAGREES in place of DEPARTED.
 _OWN, _RELATED = (
     np.array([0, cause, cause | Condition.ALARMED, cause | Condition.ALARMED | Condition.ACCEPTED], np.int16)
@@ -28,7 +27,7 @@ def assessment(passage: Passage, normal: Normal, evidence: Floats) -> Assessment
     account = _account(passage, normal)
     evidence = evidence + SILENT_EVIDENCE * (account.condition & _SILENT > 0)
     pooled = np.linalg.norm(evidence, NORM, axis=1) / ORDINARY
-    is_alarm = (account.condition & _ALARMS).any(axis=1)
+    is_alarm = (account.condition & ALARMS.value).any(axis=1)
     score = np.where(is_alarm, MILDEST_ALARM + pooled / 2, pooled / (1 + pooled))
     result = Accounted(score, _blame(passage, normal, account))
     result.account = account
@@ -56,6 +55,8 @@ def _account(passage: Passage, normal: Normal) -> Account:
 def _blame(passage: Passage, normal: Normal, account: Account) -> Floats:
     sensed, followed = passage
     is_broken = account.condition & (_SILENT | int(Condition.STUCK)) > 0
-    blame = followed.guilt[:, normal.own] + is_broken * np.maximum(sensed.overdue, 1)
+    blame = followed.guilt[:, normal.own].copy()
+    blame[:, normal.drivers] = 0
+    blame += is_broken * np.maximum(sensed.overdue, 1)
     blame[:, normal.targets] += followed.guilt[:, normal.related]
     return blame**2

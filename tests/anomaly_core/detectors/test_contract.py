@@ -12,6 +12,7 @@ from anomaly_core.alarms.events import find_events
 from anomaly_core.detectors.contract import ALL_ROWS
 from anomaly_core.detectors.registry import METHODS, detector_class
 from anomaly_core.model import FEWEST_TRAINING_ROWS, Model
+from anomaly_core.model.passes import resume
 from anomaly_core.series import Series
 
 BLIND = {"random", "always"}
@@ -93,7 +94,7 @@ def test_a_causal_score_depends_only_on_its_row_and_its_context(method):
     whole = model.score(series)
     for stop in (len(series) - back for back in (0, 60, 99, 115)):
         if has_memory:
-            day, _ = model.resume(series[stop - 24 : stop], model.resume(series[: stop - 24], None)[1])
+            day, _ = resume(model, series[stop - 24 : stop], resume(model, series[: stop - 24], None)[1])
         else:
             day = model.score(series[stop - 24 - model.context_rows : stop])[-24:]
         assert_same(day, whole[stop - 24 : stop], BATCHING_TOLERANCE)

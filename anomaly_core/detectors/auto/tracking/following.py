@@ -22,6 +22,7 @@ from anomaly_core.detectors.auto.tracking.routine import (
     learn,
     learn_on_trial,
     lever_at,
+    most_work,
     settle_clock,
     slot_at,
     usual_error,
@@ -31,6 +32,7 @@ from anomaly_core.detectors.auto.tracking.structs import (
     ACCEPTED,
     CLIP,
     CURRENT,
+    FAULTY,
     FIRST,
     FORMER,
     FURTHEST,
@@ -44,6 +46,8 @@ from anomaly_core.jit import linked_kernel
 from anomaly_core.series import Flags, Floats
 
 FAR_OUT = 30.0  # usual errors: a miss teaches nothing where its sources leave so much doubt
+# Of what work adds. Some timers know the weekend but no holiday, and a closure turns off more than a weekend does.
+HOLIDAY_SLACK, HOLIDAY_NOISE = 0.2, 0.06
 BURST_ERROR = 4.0  # spreads: all that an ordinary burst counts for
 
 
@@ -62,6 +66,7 @@ def follow(
     seconds: Floats,
     wall: Floats,
     clocks_may_change: Flags,
+    to_day_off: Floats,
     inputs: Inputs,
     tracks: NDArray[Any],
     widths: Floats,
@@ -73,6 +78,7 @@ def follow(
 ) -> None:
     """`memories` and `profiles`, which has a row per version, are brought up to date.
 
+    `to_day_off` has the seconds from a holiday to that week's day off, and NaN on other days.
     `widths` scale each slot's spread. `peaks` gets each sign's highest value in each block of rows, if not empty.
     """
     signs = np.zeros(SIGNS)
@@ -89,15 +95,20 @@ def follow(
                 memory.read_at = seconds[row]
                 if not clocks_may_change[row]:
                     settle_clock(memory)
-                elif track.slots > 1 and track.step <= HOUR and not memory.is_open:
+                elif track.slots > 1 and track.step <= HOUR and not memory.is_open and inputs.teaches[cell]:
                     follow_clock(track, memory, profiles, widths, wall[row], own, base)
 
-            slot = slot_at(track, wall[row] + HOUR * memory.shift)
+            slot, work = slot_at(track, wall[row] + HOUR * memory.shift), 0.0
+            if not np.isnan(to_day_off[row]) and track.size > track.slots:
+                slot = slot_at(track, wall[row] + HOUR * memory.shift + to_day_off[row])
+                work = most_work(track, profiles, slot)
             lever = lever_at(track, profiles, slot, base)
             expected = profiles[CURRENT, slot] + memory.levels[CURRENT] * lever
             expected = expected if reading < 0 else max(expected, track.floor - base)
             noise = lever * widths[slot] * memory.scales[CURRENT]
-            spread = max(np.sqrt(noise**2 + inputs.doubts[cell] + memory.doubt), track.resolution)
+            spread = max(
+                np.sqrt(noise**2 + inputs.doubts[cell] + memory.doubt + (HOLIDAY_NOISE * work) ** 2), track.resolution
+            )
             out.expected[cell], out.spread[cell] = base + expected, spread
             if np.isnan(own):
                 out.error[cell], out.phase[cell] = np.nan, wait_for_readings(track, memory, seconds[row])
@@ -106,6 +117,7 @@ def follow(
             if track.turn:
                 miss = (miss + track.turn / 2) % track.turn - track.turn / 2
                 out.expected[cell] = reading - miss
+            miss -= min(max(miss, -HOLIDAY_SLACK * work), HOLIDAY_SLACK * work)
             out.error[cell] = error = min(max(miss / spread, -FURTHEST), FURTHEST)
 
             judged = min(error, BURST_ERROR) if miss < track.burst else error
@@ -134,8 +146,13 @@ def follow(
             if memory.is_open:
                 out.phase[cell] = carry_on(track, memory, sign, worst, miss)
                 out.height[cell] = memory.height
+                if not inputs.teaches[cell]:
+                    out.phase[cell] = min(out.phase[cell], FAULTY)
+                    continue
                 learn_on_trial(track, memory, profiles, slot, expected + miss, lever, spread)
                 if out.phase[cell] == ACCEPTED:
                     accept(track, memory, profiles)
+            elif not inputs.teaches[cell]:
+                memory.doubt = min(memory.doubt + track.wander * track.step, (track.swing / 2) ** 2)
             elif inputs.doubts[cell] < (FAR_OUT * max(noise, track.resolution)) ** 2:
                 learn(track, memory, profiles, slot, error, lever, spread)

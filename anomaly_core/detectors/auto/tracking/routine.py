@@ -51,6 +51,17 @@ def doubt_after(wander: Any, swing: Any, seconds: float) -> Any:
 
 
 @linked_kernel
+def most_work(track: Any, profiles: Floats, day_off: int) -> float:
+    """The most that work ever adds to a reading, given a slot of the day off."""
+    first, most = day_off - (day_off - track.first_slot) % track.slots, 0.0
+    for slot in range(track.size):
+        most = max(
+            most, abs(profiles[CURRENT, track.first_slot + slot] - profiles[CURRENT, first + slot % track.slots])
+        )
+    return most
+
+
+@linked_kernel
 def settle_clock(memory: Any) -> None:
     memory.settled_shift = memory.shift
     memory.shift_losses[0], memory.shift_losses[1], memory.shift_losses[2] = SHIFT_COST, 0.0, SHIFT_COST

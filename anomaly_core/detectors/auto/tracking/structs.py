@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from anomaly_core.series import Floats
+from anomaly_core.series import Flags, Floats
 
 SPANS = (3.0, 9.0, 27.0, 81.0, 243.0)  # rows over which errors are averaged
 N = len(SPANS)
@@ -133,6 +133,12 @@ class Inputs(NamedTuple):
     bases: Floats  # what the other channels predict
     doubts: Floats  # variance beyond the usual
     strangeness: Floats
+    teaches: Flags
+
+    @classmethod
+    def of(cls, readings: Floats) -> Inputs:
+        bases, doubts, strangeness = np.zeros((3, *readings.shape))
+        return cls(readings, bases, doubts, strangeness, np.ones(readings.shape, bool))
 
 
 class Followed(NamedTuple):

@@ -11,6 +11,7 @@ from sklearn.metrics import average_precision_score
 from anomaly_core import detect
 from anomaly_core.alarms.events import find_events
 from anomaly_core.model import DEFAULT_BUDGET, Model
+from anomaly_core.model.passes import resume
 from anomaly_core.series import Series
 from anomaly_core.simulation import simulate_plant, tally
 
@@ -182,5 +183,5 @@ def test_a_sensor_that_froze_long_ago_scores_the_same_day_by_day():
     coarse[1000:] = coarse[1000] + 2
     series = hourly(coarse, office(4000, seed=1))
     model = Model.fit(series[:MONTH], causal=True)
-    day, _ = model.resume(series[-24:], model.resume(series[:-24], None)[1])
+    day, _ = resume(model, series[-24:], resume(model, series[:-24], None)[1])
     np.testing.assert_allclose(day.score[-24:], model.score(series).score[-24:], atol=1e-9)

@@ -1,0 +1,61 @@
+"""Readings beyond the limits that a user gave. They need no model."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from anomaly_core.knowledge import Knowledge
+from anomaly_core.knowledge.facts import for_each
+from anomaly_core.series import Flags, Floats, Series
+
+MILDEST_SCORE = 2.0
+
+
+@dataclass(frozen=True)
+class Breach:
+    """From a channel's first reading beyond one of its limits to its last. `worst` is the row furthest out."""
+
+    channel: int
+    limit: float
+    rows: slice
+    worst: int
+
+
+def broken_limits(series: Series, knowledge: Knowledge, excluded: Flags) -> tuple[NDArray, Floats]:
+    """For each row: the limits that it breaks, as JSON such as {"temp": 90.0}, or None; and the score for that."""
+    broken, score = np.full(len(series), None), np.zeros(len(series))
+    pairs = for_each(series.channels, knowledge.limits, (None, None))
+    for name, readings, (low, high) in zip(series.channels, series.values.T, pairs, strict=True):
+        for side, limit in ((-1, low), (1, high)):
+            if limit is None or not (rows := np.flatnonzero((side * readings > side * limit) & ~excluded)).size:
+                continue
+            unit = max(abs(low or 0), abs(high or 0), 1.0)
+            score[rows] = np.maximum(
+                score[rows], MILDEST_SCORE + np.log1p(np.abs(readings[rows] / unit - limit / unit))
+            )
+            marked = {
+                old: json.dumps(json.loads(old or "{}") | {name: limit}, sort_keys=True) for old in {*broken[rows]}
+            }
+            broken[rows] = [marked[old] for old in broken[rows]]
+    return broken, score
+
+
+def find_breaches(series: Series, broken: NDArray, gap_rows: int) -> Iterator[Breach]:
+    """Readings beyond a limit with no more than `gap_rows` between them are one breach."""
+    marked = np.flatnonzero(broken.astype(bool))
+    texts, which = np.unique(broken[marked].astype(str), return_inverse=True)
+    texts_with: dict[tuple[str, float], list[int]] = {}
+    for number, text in enumerate(texts):
+        for name, limit in json.loads(text).items():
+            if name in series.channels:
+                texts_with.setdefault((name, limit), []).append(number)
+    for (name, limit), numbers in sorted(texts_with.items()):
+        channel, rows = series.channels.index(name), marked[np.isin(which, numbers)]
+        for run in np.split(rows, np.flatnonzero(np.diff(rows) > gap_rows + 1) + 1):
+            worst = run[np.nan_to_num(np.abs(series.values[run, channel] - limit)).argmax()]
+            yield Breach(channel, limit, slice(int(run[0]), int(run[-1]) + 1), int(worst))

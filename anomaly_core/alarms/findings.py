@@ -1,0 +1,119 @@
+"""Which alarms are one incident, and which channels are to blame for it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from anomaly_core.alarms.breaches import Breach, find_breaches
+from anomaly_core.alarms.episodes import NEAR_ROWS, SILENCES, Episode, find_episodes, incidents
+from anomaly_core.alarms.scored import NAMED_SHARE, Scored
+from anomaly_core.alarms.sentences import ENDED, NEW_NORMAL, ONGOING
+from anomaly_core.detectors.contract import Condition
+from anomaly_core.series import Series
+
+MERGE_GAP_ROWS = 12  # bare alarms with no more quiet rows than this between them are one event
+SURROUNDING_ROWS = 48  # on either side of an event, to tell its kind by
+MOST_NAMED = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    rows: slice
+    raised: int
+    channels: list[int]  # the most to blame first
+    status: str
+    cause: Condition | None = None  # None for bare alarms, whose `rows` are not yet the fault's own
+    breach: Breach | None = None  # of a limit, during it
+    is_breach: bool = False  # it is that breach, and no more is known of it
+
+    def may_show(self, channel: int) -> bool:
+        return self.cause is None or (channel in self.channels and not self.cause & SILENCES)
+
+
+def find_findings(series: Series, scored: Scored) -> list[Finding]:
+    """In the order that they were raised."""
+    findings = [*_followed(series, scored), *_bare(scored)]
+    for breach in () if scored.broken is None else find_breaches(series, scored.broken, MERGE_GAP_ROWS):
+        findings = _with_breach(findings, breach, series)
+    return sorted(findings, key=lambda finding: finding.raised)
+
+
+def _with_breach(findings: list[Finding], breach: Breach, series: Series) -> list[Finding]:
+    """A breach within a fault of its channel is part of that. Otherwise the faults within it are part of the breach."""
+    rows, own = breach.rows, [one for one in findings if one.may_show(breach.channel) and not one.breach]
+    for host in own:
+        if _lies_within(rows, host.rows):
+            span = slice(min(host.rows.start, rows.start), max(host.rows.stop, rows.stop))
+            channels = list(dict.fromkeys([*host.channels, breach.channel]))
+            grown = replace(host, rows=span, raised=min(host.raised, rows.start), channels=channels, breach=breach)
+            return [grown if one is host else one for one in findings]
+    parts = [one for one in own if _lies_within(one.rows, rows)]
+    channels = list(dict.fromkeys([breach.channel, *(channel for one in parts for channel in one.channels)]))
+    status = ONGOING if _is_unanswered(series, rows.stop, breach.channel) else ENDED
+    raised = min([rows.start, *(one.raised for one in parts)])
+    found = Finding(rows, raised, channels[:MOST_NAMED], status, breach=breach, is_breach=True)
+    return [*(one for one in findings if one not in parts), found]
+
+
+def _lies_within(inner: slice, outer: slice) -> bool:
+    return bool(outer.start - NEAR_ROWS <= inner.start and inner.stop <= outer.stop + NEAR_ROWS)
+
+
+def _is_unanswered(series: Series, stop: int, channel: int) -> bool:
+    """A channel that is sampled slowly may have had no chance to recover."""
+    return len(series) - stop < SURROUNDING_ROWS and bool(np.isnan(series.values[stop:, channel]).all())
+
+
+def _bare(scored: Scored) -> Iterator[Finding]:
+    """From a method that gives only scores: nearby alarms merge."""
+    followed = False if scored.condition is None else scored.condition.any(axis=1)
+    alarms = np.flatnonzero(scored.alarm & ~np.asarray(followed))
+    for run in np.split(alarms, np.flatnonzero(np.diff(alarms) > MERGE_GAP_ROWS + 1) + 1) if len(alarms) else ():
+        if scored.broken is not None and scored.broken[run].all():
+            continue
+        first, stop = int(run[0]), int(run[-1]) + 1
+        channels = _ranked(scored.score[run] @ np.nan_to_num(scored.blame[run]))
+        yield Finding(slice(first, stop), first, channels, ONGOING if stop == len(scored) else ENDED)
+
+
+def _followed(series: Series, scored: Scored) -> Iterator[Finding]:
+    """From a method that follows each channel's faults itself."""
+    if scored.condition is None:
+        return
+    errors = (scored.as_judged(series).values - scored.expected) / scored.spread
+    for episodes in incidents(list(find_episodes(scored.condition, series.values, errors, ~np.isnan(scored.expected)))):
+        blame = np.zeros(len(series.channels))
+        for episode in episodes:
+            rows = slice(episode.raised, episode.stop)
+            weights = np.nan_to_num(scored.score[rows]) @ scored.blame[rows, episode.channel]
+            blame[episode.channel] = max(blame[episode.channel], weights, 1e-9)
+        channels = _ranked(blame)
+        leading = max((one for one in episodes if one.channel == channels[0]), key=_weight)
+        # A channel that is not named only echoes the fault, and may do so late.
+        own = [one for one in episodes if one.channel in channels or one.stop == len(series) or one.cause & SILENCES]
+        start, stop = min(one.start for one in own), max(one.stop for one in own)
+        if leading.cause in (Condition.STUCK, Condition.FELL) and 2 * len(leading) >= stop - start:
+            start, stop = leading.start, leading.stop
+        cause = leading.cause if (start, stop) == (leading.start, leading.stop) else Condition.DEPARTED
+        if leading.cause & SILENCES:
+            gaps = [one for one in episodes if one.cause == Condition.ABSENT and stop - start <= 2 * NEAR_ROWS]
+            cause, start, stop = (
+                (Condition.ABSENT, gaps[0].start, gaps[0].stop) if gaps else (Condition.MISSING, start, stop)
+            )
+        is_open = _is_unanswered(series, stop, leading.channel) and cause != Condition.ABSENT
+        is_accepted = any(one.is_accepted and one.stop == stop for one in own)
+        status = NEW_NORMAL if is_accepted else ONGOING if is_open else ENDED
+        yield Finding(slice(start, stop), min(one.raised for one in episodes), channels, status, cause)
+
+
+def _weight(episode: Episode) -> float:
+    """A sensor that is plainly broken explains the departures around it."""
+    return len(episode) * (3 if episode.cause in (Condition.STUCK, Condition.FELL) else 1)
+
+
+def _ranked(blame: np.ndarray) -> list[int]:
+    ranked = np.argsort(-blame, kind="stable")[:MOST_NAMED]
+    return ranked[blame[ranked] >= NAMED_SHARE * blame.max()].tolist()
