@@ -59,6 +59,11 @@ def sha256_of(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def folder_sha256(folder: Path) -> str:
+    listing = "".join(f"{sha256_of(path)}  {path.name}\n" for path in sorted(folder.glob("*")))
+    return hashlib.sha256(listing.encode()).hexdigest()
+
+
 def digest(*parts: object) -> str:
     """A short name for these values. Homes store such names, so how they are made must not change."""
     return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()[:16]

@@ -7,6 +7,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests import forked
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
 
@@ -34,13 +36,16 @@ def real_data():
 
 @pytest.fixture(scope="session")
 def plantwatch(tmp_path_factory):
-    """Run the installed command as a user does, and check its exit code."""
+    """Run the command as a user does, and check its exit code. With `env` or `program`, it starts from nothing."""
     elsewhere = tmp_path_factory.mktemp("cwd")
 
-    def run(*arguments, exit_code=0, cwd=elsewhere, env=None, program="plantwatch"):
+    def run(*arguments, exit_code=0, cwd=elsewhere, env=None, program=None):
         inherited = {name: value for name, value in os.environ.items() if not name.startswith("PLANTWATCH_")}
-        command = [Path(sys.executable).parent / program, *map(str, arguments)]
-        done = subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=inherited | (env or {}))
+        if env is None and program is None:
+            done = forked.run(arguments, cwd, inherited)
+        else:
+            command = [Path(sys.executable).parent / (program or "plantwatch"), *map(str, arguments)]
+            done = subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=inherited | (env or {}))
         assert done.returncode == exit_code, done.stderr
         return done
 

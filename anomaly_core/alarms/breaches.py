@@ -16,14 +16,26 @@ from anomaly_core.series import Flags, Floats, Series
 MILDEST_SCORE = 2.0
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Breach:
-    """From a channel's first reading beyond one of its limits to its last. `worst` is the row furthest out."""
+    """The rows at which a channel was beyond one of its limits, and by how much."""
 
     channel: int
     limit: float
-    rows: slice
-    worst: int
+    beyond: NDArray[np.intp]
+    by: Floats
+
+    @property
+    def rows(self) -> slice:
+        return slice(int(self.beyond[0]), int(self.beyond[-1]) + 1)
+
+    @property
+    def worst(self) -> int:
+        return int(self.beyond[self.by.argmax()])
+
+    def among(self, rows: NDArray[np.intp]) -> Breach | None:
+        kept = np.isin(self.beyond, rows)
+        return Breach(self.channel, self.limit, self.beyond[kept], self.by[kept]) if kept.any() else None
 
 
 def broken_limits(series: Series, knowledge: Knowledge, excluded: Flags) -> tuple[NDArray, Floats]:
@@ -57,5 +69,4 @@ def find_breaches(series: Series, broken: NDArray, gap_rows: int) -> Iterator[Br
     for (name, limit), numbers in sorted(texts_with.items()):
         channel, rows = series.channels.index(name), marked[np.isin(which, numbers)]
         for run in np.split(rows, np.flatnonzero(np.diff(rows) > gap_rows + 1) + 1):
-            worst = run[np.nan_to_num(np.abs(series.values[run, channel] - limit)).argmax()]
-            yield Breach(channel, limit, slice(int(run[0]), int(run[-1]) + 1), int(worst))
+            yield Breach(channel, limit, run, np.nan_to_num(np.abs(series.values[run, channel] - limit)))

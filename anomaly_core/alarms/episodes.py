@@ -36,12 +36,12 @@ class Episode:
 
 
 def find_episodes(condition: NDArray, readings: Floats, errors: Floats, is_judged: Flags) -> Iterator[Episode]:
-    """The tables have a column per channel, and `errors` are in spreads."""
+    """The tables have a column per channel, and `errors` are in spreads. No episode begins in rows not judged."""
     for channel in np.flatnonzero(condition.any(axis=0)).tolist():
-        own, values = condition[:, channel].copy(), np.where(is_judged[:, channel], readings[:, channel], np.nan)
+        own, values = condition[:, channel].copy(), np.where(is_judged, readings[:, channel], np.nan)
         for cause, spans, signs in (
             (Condition.STUCK, frozen_runs(own & Condition.STUCK > 0, values), Condition.STUCK | Condition.ALARMED),
-            (Condition.MISSING, runs(np.isnan(values) & is_judged[:, channel]), Condition.MISSING),
+            (Condition.MISSING, runs(np.isnan(values) & is_judged), Condition.MISSING),
             (Condition.FELL, runs(own & Condition.FELL > 0), Condition.FELL),
         ):
             flagged = np.append(np.flatnonzero(own & signs), len(own))
@@ -50,7 +50,7 @@ def find_episodes(condition: NDArray, readings: Floats, errors: Floats, is_judge
                     yield Episode(channel, cause, start, stop, int(raised), stop)
                     own[start:stop] &= ~int(DEPARTURES)  # the broken sensor explains them
         for cause in (Condition.DEPARTED, Condition.DISAGREES):
-            yield from _departures(channel, cause, own, errors[:, channel], is_judged[:, channel])
+            yield from _departures(channel, cause, own, errors[:, channel], is_judged)
         for row in np.flatnonzero(own & Condition.ABSENT).tolist():
             if row and not own[row - 1] & Condition.MISSING:
                 yield Episode(channel, Condition.ABSENT, row - 1, row + 1, row, row + 1)

@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import hashlib
+from bisect import insort
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import replace
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from anomaly_core.alarms.diagnosis import BEYOND_LIMIT, Diagnosis, diagnose
-from anomaly_core.alarms.episodes import SILENCES
-from anomaly_core.alarms.findings import SURROUNDING_ROWS, Finding, find_findings
+from anomaly_core.alarms.divisions import Ruling, as_ruled, without_surges
+from anomaly_core.alarms.episodes import DEPARTURES, SILENCES
+from anomaly_core.alarms.findings import MERGE_GAP_ROWS, SURROUNDING_ROWS, Finding, find_findings
 from anomaly_core.alarms.scored import Scored
-from anomaly_core.alarms.sentences import explain, limit_passed
+from anomaly_core.alarms.sentences import NEW_NORMAL, explain, limit_passed
 from anomaly_core.alarms.sizes import excess, severity
 from anomaly_core.detectors.contract import Condition
 from anomaly_core.series import Series
@@ -41,19 +45,27 @@ def _short_hash(*parts: object) -> str:
     return hashlib.sha256("\n".join(map(str, parts)).encode(errors="replace")).hexdigest()[:12]
 
 
-def find_events(series: Series, scored: Scored) -> pd.DataFrame:
+def find_events(series: Series, scored: Scored, rulings: Mapping[str, Ruling] | None = None) -> pd.DataFrame:
     """One row per event, in the order that they were raised. `scored` has the channels of `series`.
 
     An event depends only on the rows over which it was watched and on `EVENT_CONTEXT_ROWS` rows on either side.
+    `rulings` are users' verdicts, by event id.
     """
     judged = scored.as_judged(series)
     events, seen = [], Counter[int]()
-    for finding in find_findings(series, scored):
-        event = _describe(series, judged, scored, finding)
+    parts = (part for whole in find_findings(series, scored) for part in without_surges(whole, judged, scored))
+    waiting = sorted(parts, key=attrgetter("raised"))
+    for finding in waiting:
+        identity = event_id(series.site, series.timestamps[finding.raised])
         if seen[finding.raised]:  # two were raised by one row
-            event["event_id"] = _short_hash(event["event_id"], seen[finding.raised])
+            identity = _short_hash(identity, seen[finding.raised])
         seen[finding.raised] += 1
-        events.append(event)
+        covered, rest = finding, None
+        if rulings and identity in rulings:
+            covered, rest = as_ruled(finding, rulings[identity], judged, scored)
+        if rest:
+            insort(waiting, rest, key=attrgetter("raised"))  # it is raised later, so the loop will come to it
+        events.append({"event_id": identity} | _describe(series, judged, scored, covered))
 
     def column(name: str) -> Any:
         cells = [event[name] for event in events]
@@ -64,11 +76,25 @@ def find_events(series: Series, scored: Scored) -> pd.DataFrame:
     return pd.DataFrame({name: column(name) for name in EVENT_COLUMNS})
 
 
+def may_go_on(series: Series, scored: Scored, events: pd.DataFrame) -> list[bool]:
+    """For each event, whether the next rows could still become part of it."""
+
+    def is_watched(event: Any) -> bool:
+        channel, end = series.channels.index(event.top_channel), series.timestamps.get_loc(event.end)
+        if scored.condition is not None and scored.condition[end, channel]:
+            return bool((scored.condition[end:, channel] & DEPARTURES).all())
+        return bool(len(series) - 1 - end <= MERGE_GAP_ROWS)
+
+    return [event.status != NEW_NORMAL and is_watched(event) for event in events.itertuples()]
+
+
 def _describe(series: Series, judged: Series, scored: Scored, finding: Finding) -> dict[str, Any]:
     """An event's columns, with row numbers for its times."""
     top, first = finding.channels[0], max(0, finding.rows.start - SURROUNDING_ROWS)
     around = slice(first, finding.rows.stop + SURROUNDING_ROWS)
     nearby, expected, spread = judged[around], scored.expected[around, top], scored.spread[around, top]
+    for surge in finding.surges:
+        nearby = nearby.leaving_out(np.isin(first + np.arange(len(nearby)), np.arange(surge.start, surge.stop)))
     rows = slice(finding.rows.start - first, finding.rows.stop - first)
     if finding.breach and finding.is_breach:
         nearby, diagnosis = series[around], Diagnosis(BEYOND_LIMIT, rows, finding.breach.worst - first)
@@ -95,7 +121,6 @@ def _describe(series: Series, judged: Series, scored: Scored, finding: Finding) 
         int(np.log10(rows.stop - rows.start) + 0.5),
     )
     return {
-        "event_id": event_id(series.site, series.timestamps[finding.raised]),
         "site": series.site,
         "start": first + rows.start,
         "end": first + rows.stop - 1,

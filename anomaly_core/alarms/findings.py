@@ -13,6 +13,7 @@ from anomaly_core.alarms.scored import NAMED_SHARE, Scored
 from anomaly_core.alarms.sentences import ENDED, NEW_NORMAL, ONGOING
 from anomaly_core.detectors.contract import Condition
 from anomaly_core.series import Series
+from anomaly_core.signals.edges import runs
 
 MERGE_GAP_ROWS = 12  # bare alarms with no more quiet rows than this between them are one event
 SURROUNDING_ROWS = 48  # on either side of an event, to tell its kind by
@@ -28,17 +29,17 @@ class Finding:
     cause: Condition | None = None  # None for bare alarms, whose `rows` are not yet the fault's own
     breach: Breach | None = None  # of a limit, during it
     is_breach: bool = False  # it is that breach, and no more is known of it
+    surges: tuple[slice, ...] = ()  # rows within it that are incidents of their own
 
     def may_show(self, channel: int) -> bool:
         return self.cause is None or (channel in self.channels and not self.cause & SILENCES)
 
 
 def find_findings(series: Series, scored: Scored) -> list[Finding]:
-    """In the order that they were raised."""
-    findings = [*_followed(series, scored), *_bare(scored)]
+    findings = [*_followed(series, scored), *_bare(series, scored)]
     for breach in () if scored.broken is None else find_breaches(series, scored.broken, MERGE_GAP_ROWS):
         findings = _with_breach(findings, breach, series)
-    return sorted(findings, key=lambda finding: finding.raised)
+    return findings
 
 
 def _with_breach(findings: list[Finding], breach: Breach, series: Series) -> list[Finding]:
@@ -46,9 +47,8 @@ def _with_breach(findings: list[Finding], breach: Breach, series: Series) -> lis
     rows, own = breach.rows, [one for one in findings if one.may_show(breach.channel) and not one.breach]
     for host in own:
         if _lies_within(rows, host.rows):
-            span = slice(min(host.rows.start, rows.start), max(host.rows.stop, rows.stop))
             channels = list(dict.fromkeys([*host.channels, breach.channel]))
-            grown = replace(host, rows=span, raised=min(host.raised, rows.start), channels=channels, breach=breach)
+            grown = replace(host, raised=min(host.raised, rows.start), channels=channels, breach=breach)
             return [grown if one is host else one for one in findings]
     parts = [one for one in own if _lies_within(one.rows, rows)]
     channels = list(dict.fromkeys([breach.channel, *(channel for one in parts for channel in one.channels)]))
@@ -67,16 +67,25 @@ def _is_unanswered(series: Series, stop: int, channel: int) -> bool:
     return len(series) - stop < SURROUNDING_ROWS and bool(np.isnan(series.values[stop:, channel]).all())
 
 
-def _bare(scored: Scored) -> Iterator[Finding]:
+def _bare(series: Series, scored: Scored) -> Iterator[Finding]:
     """From a method that gives only scores: nearby alarms merge."""
     followed = False if scored.condition is None else scored.condition.any(axis=1)
     alarms = np.flatnonzero(scored.alarm & ~np.asarray(followed))
+    silences = set[tuple[int, int]]()
     for run in np.split(alarms, np.flatnonzero(np.diff(alarms) > MERGE_GAP_ROWS + 1) + 1) if len(alarms) else ():
         if scored.broken is not None and scored.broken[run].all():
             continue
         first, stop = int(run[0]), int(run[-1]) + 1
-        channels = _ranked(scored.score[run] @ np.nan_to_num(scored.blame[run]))
-        yield Finding(slice(first, stop), first, channels, ONGOING if stop == len(scored) else ENDED)
+        channels = ranked(scored.score[run] @ np.nan_to_num(scored.blame[run]))
+        rows, cause = slice(first, stop), None
+        if np.isnan(series.values[rows, channels[0]]).all():
+            # Such a method alarms only at some rows of a silence, which lasts for as long as no reading comes.
+            spans = runs(np.isnan(series.values[:, channels[0]]))
+            rows, cause = slice(*spans[spans[:, 0].searchsorted(first, "right") - 1].tolist()), Condition.MISSING
+            if (channels[0], rows.start) in silences:
+                continue
+            silences.add((channels[0], rows.start))
+        yield Finding(rows, first, channels, ONGOING if rows.stop == len(scored) else ENDED, cause)
 
 
 def _followed(series: Series, scored: Scored) -> Iterator[Finding]:
@@ -84,13 +93,14 @@ def _followed(series: Series, scored: Scored) -> Iterator[Finding]:
     if scored.condition is None:
         return
     errors = (scored.as_judged(series).values - scored.expected) / scored.spread
-    for episodes in incidents(list(find_episodes(scored.condition, series.values, errors, ~np.isnan(scored.expected)))):
+    is_judged = np.asarray(~np.isnan(scored.expected).all(axis=1))
+    for episodes in incidents(list(find_episodes(scored.condition, series.values, errors, is_judged))):
         blame = np.zeros(len(series.channels))
         for episode in episodes:
             rows = slice(episode.raised, episode.stop)
             weights = np.nan_to_num(scored.score[rows]) @ scored.blame[rows, episode.channel]
             blame[episode.channel] = max(blame[episode.channel], weights, 1e-9)
-        channels = _ranked(blame)
+        channels = ranked(blame)
         leading = max((one for one in episodes if one.channel == channels[0]), key=_weight)
         # A channel that is not named only echoes the fault, and may do so late.
         own = [one for one in episodes if one.channel in channels or one.stop == len(series) or one.cause & SILENCES]
@@ -114,6 +124,6 @@ def _weight(episode: Episode) -> float:
     return len(episode) * (3 if episode.cause in (Condition.STUCK, Condition.FELL) else 1)
 
 
-def _ranked(blame: np.ndarray) -> list[int]:
-    ranked = np.argsort(-blame, kind="stable")[:MOST_NAMED]
-    return ranked[blame[ranked] >= NAMED_SHARE * blame.max()].tolist()
+def ranked(blame: np.ndarray) -> list[int]:
+    order = np.argsort(-blame, kind="stable")[:MOST_NAMED]
+    return order[blame[order] >= NAMED_SHARE * blame.max()].tolist()

@@ -80,7 +80,8 @@ class Detector(ABC):
     has_account: ClassVar[bool] = False  # whether its assessments say what was expected, and what is amiss
     # Whether it deals with holidays, excluded periods and drivers itself. The model does so for any other.
     heeds_knowledge: ClassVar[bool] = False
-    knowledge: Knowledge = NOTHING  # set by the model
+    knowledge: Knowledge = NOTHING  # set by the model, as are the names of the `channels`
+    channels: tuple[str, ...] = ()
     # It learns while it scores, so a score depends on all earlier rows unless it is given `adapt=False`.
     adaptive: ClassVar[bool] = False
     losses: Mapping[str, list[float]] = {}  # set by the `fit` of a network: each curve, with a value per epoch

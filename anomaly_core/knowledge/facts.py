@@ -39,6 +39,8 @@ class Knowledge:
     exclude: tuple[str, ...] = ()
     # Those regions' days, with spaces between. They are kept, as a later `holidays` package may know of others.
     public_days: str = field(default="", repr=False)
+    # From verdicts: the seconds at which all that was amiss became normal, each with the channels that were excepted.
+    accepted: tuple[tuple[float, tuple[str, ...]], ...] = ()
 
     @classmethod
     def of(
@@ -64,7 +66,7 @@ class Knowledge:
         )
 
     def __bool__(self) -> bool:
-        return any(vars(self)[keyword] for keyword in KEYWORDS)
+        return any(vars(self).values())
 
     def state(self) -> dict[str, Any]:
         return {name: value for name, value in asdict(self).items() if value}
@@ -73,7 +75,8 @@ class Knowledge:
     def restore(cls, state: Mapping[str, Any]) -> Knowledge:
         lists = {name: tuple(state[name]) for name in ("holidays", "drivers", "exclude") if name in state}
         limits = {name: tuple(pair) for name, pair in state.get("limits", {}).items()}
-        return cls(**{**state, **lists, "limits": limits})
+        accepted = tuple((time, tuple(others)) for time, others in state.get("accepted", ()))
+        return cls(**{**state, **lists, "limits": limits, "accepted": accepted})
 
     def marking(self, name: str) -> str:
         """The name of a model, or another if it is applied with knowledge."""

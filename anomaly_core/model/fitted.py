@@ -74,7 +74,7 @@ class Model:
             )
         keywords: dict[str, Any] = {"seed": seed, "causal": causal} | ({"budget": budget} if kind.takes_budget else {})
         detector = kind(**keywords | (parameters or {}))
-        detector.knowledge = knowledge
+        detector.knowledge, detector.channels = knowledge, train.channels
         train = train.leaving_out(excluded) if kind.heeds_knowledge and knowledge else ordinary
         if not detector.supervised:
             train = train.without_labels()
@@ -168,10 +168,11 @@ class Model:
         kind = saved_class(state["method"], state.get("detector_format") or state["format"])
         detector = kind(**state["parameters"]).restore(state["detector"])
         detector.losses, detector.knowledge = state["losses"], Knowledge.restore(state.get("knowledge", {}))
+        detector.channels = tuple(state["channels"])
         expectation = state["expectation"] and Expectation.restore(state["expectation"])
         workdays = None if state.get("workdays") is None else Workdays(state["workdays"])
         threshold = Threshold(**state["threshold"])
-        return cls(state["method"], tuple(state["channels"]), detector, threshold, expectation, workdays)
+        return cls(state["method"], detector.channels, detector, threshold, expectation, workdays)
 
     def save(self, folder: str | PathLike[str]) -> None:
         save_state(Path(folder), self.state())

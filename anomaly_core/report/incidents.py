@@ -91,11 +91,13 @@ def report_page(
     *,
     title: str,
     notes: Sequence[str] = (),
+    notices: Sequence[tuple[str, bool]] = (),
     shared: Iterable[Mapping[str, Any]] | None = None,
     latest: int = 0,
     most_drawn: int | None = None,
 ) -> str:
     """An outline's readings are loaded only if something of it is drawn, and one site's at a time.
+    `notices` tell what is amiss besides incidents, each with whether it is over.
     `shared` are the rows of `cross_site_patterns`, where they were looked for. The `latest` few incidents are also
     listed by time, so that a mild new one is not lost among severe old ones.
     """
@@ -140,6 +142,8 @@ def report_page(
         kinds=kinds.most_common(),
         shared=None if shared is None else shared_faults(shared),
         on_page={incident.event_id: incident for incident in incidents},
+        standing=[sentence for sentence, is_over in notices if not is_over],
+        past=[sentence for sentence, is_over in notices if is_over],
         notes=notes[:LISTED_NOTES],
         unlisted_notes=max(0, len(notes) - LISTED_NOTES),
         band_spreads=charts.BAND_SPREADS,

@@ -24,9 +24,17 @@ PLAIN: dict[str, Any] = {"parse_math": False}  # a name may hold dollar signs
 
 
 def plot_site(site: SiteResult, columns: Sequence[int], event: pd.Series | None) -> Figure:
-    """These channels, or else the telling ones; around the event, or else over all the rows."""
+    """As `draw_site`, on a figure that pyplot can show."""
     from matplotlib import pyplot  # it chooses a backend
 
+    figure = draw_site(pyplot.figure(), site, columns, event)
+    if "inline" in pyplot.get_backend():
+        pyplot.close(figure)  # or a notebook would show it twice
+    return figure
+
+
+def draw_site(figure: Figure, site: SiteResult, columns: Sequence[int], event: pd.Series | None) -> Figure:
+    """These channels, or else the telling ones; around the event, or else over all the rows."""
     series, rows, title = site.series, slice(0, len(site.series)), site.series.site
     if event is not None:
         first, last = rows_at(series.timestamps, [event["start"], event["end"]])
@@ -34,10 +42,9 @@ def plot_site(site: SiteResult, columns: Sequence[int], event: pd.Series | None)
         columns = columns or columns_named(event["channels"], series.channels)[:DRAWN_CHANNELS]
     columns, scored = columns or telling_columns(site), site.scored[rows]
     x, values = _places(series.timestamps), scored.as_judged(series[rows]).values
-    size = WIDTH, 0.9 + PANEL_HEIGHT * (len(columns) + 0.7)
-    figure, axes = pyplot.subplots(
-        len(columns) + 1, sharex=True, figsize=size, height_ratios=[1] * len(columns) + [0.7], layout="constrained"
-    )
+    heights = [1.0] * len(columns) + [0.7]
+    figure.set(size_inches=(WIDTH, 0.9 + PANEL_HEIGHT * sum(heights)), layout_engine="constrained")
+    axes = figure.subplots(len(heights), sharex=True, height_ratios=heights, squeeze=False)[:, 0]
     for panel, column in zip(axes, columns, strict=False):
         _draw_channel(panel, x[rows], values[:, column], scored.expected[:, column], scored.spread[:, column])
         is_register = (np.abs(values[:, column] - series.values[rows, column]) > 0).any()
@@ -59,8 +66,6 @@ def plot_site(site: SiteResult, columns: Sequence[int], event: pd.Series | None)
     handles = [*axes[0].get_legend_handles_labels()[0], *shades[: 1 + (site.train_rows > rows.start)]]
     figure.legend(handles=handles, loc="outside lower center", ncols=len(handles), frameon=False)
     figure.suptitle(title, size="medium", x=0.01, ha="left", weight="bold", **PLAIN)
-    if "inline" in pyplot.get_backend():
-        pyplot.close(figure)  # or a notebook would show it twice
     return figure
 
 

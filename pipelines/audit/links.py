@@ -8,14 +8,14 @@ from pathlib import Path
 
 import numpy as np
 
-from anomaly_core.files import sha256_of
+from anomaly_core.files import folder_sha256, sha256_of
 from anomaly_core.knowledge import KEYWORDS
 from pipelines.audit.checks import Check, check, expect
 from pipelines.audit.replay import Replay, agree
 from pipelines.monitoring.clock import date_of
 from pipelines.monitoring.intake import archived
+from pipelines.monitoring.model_files import saved_model
 from pipelines.monitoring.model_registry import PARAMETERS, TAGS
-from pipelines.monitoring.models import folder_sha256, saved_model
 from pipelines.monitoring.site import Site
 from pipelines.monitoring.site_knowledge import kept_knowledge
 from pipelines.store.code_version import code_version
@@ -81,7 +81,7 @@ class Links:
     def knowledge(self, knowledge_id: str) -> Check:
         def verify() -> str:
             state = kept_knowledge(self.home, knowledge_id).state()
-            return "; ".join(f"{name} = {json.dumps(state[name])}" for name in KEYWORDS if name in state)
+            return "; ".join(f"{name} = {json.dumps(state[name])}" for name in (*KEYWORDS, "accepted") if name in state)
 
         return check("knowledge", knowledge_id, verify)
 

@@ -7,12 +7,14 @@ import numpy as np
 import pyarrow as pa
 
 from anomaly_core.knowledge import Knowledge
+from anomaly_core.model import Model
 from anomaly_core.series import Floats, Series
 from pipelines.audit.checks import expect
 from pipelines.monitoring.clock import Times, date_of
 from pipelines.monitoring.intake import read_source
 from pipelines.monitoring.merging import Grid, merge_sources
-from pipelines.monitoring.models import carries_memory, load_model, model_records
+from pipelines.monitoring.model_files import saved_model
+from pipelines.monitoring.models import carries_memory, model_records
 from pipelines.monitoring.receipts import receipt_file
 from pipelines.monitoring.scores import beyond_limits
 from pipelines.monitoring.site import Site, Source
@@ -51,7 +53,8 @@ class Replay:
         series, rows = _as_series(site, readings), np.searchsorted(readings.times, times, "right") - 1
         if model_id is None:
             return beyond_limits(series, knowledge)[1][rows]
-        return load_model(site, model_id, knowledge).score(series).score[rows]
+        # As it is: an audit reports an altered model, and restores nothing.
+        return Model.load(saved_model(self.home, model_id)).knowing(knowledge).score(series).score[rows]
 
     def expect_scores(self, site: Site, readings: Grid, stored: pa.Table) -> None:
         knowledge, model_ids = knowledge_of(site), stored["model_id"].fill_null("").to_numpy()

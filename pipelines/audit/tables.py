@@ -7,12 +7,22 @@ import numpy as np
 from pipelines.audit.checks import expect
 from pipelines.audit.replay import Replay
 from pipelines.monitoring.clock import between, date_of
-from pipelines.monitoring.event_tables import events_from, finding, ids_digest, stale_events, stored_events
+from pipelines.monitoring.event_tables import (
+    as_in_history,
+    events_from,
+    finding,
+    ids_digest,
+    spelt_out,
+    stale_events,
+    stored_events,
+)
 from pipelines.monitoring.merging import receipts_for
 from pipelines.monitoring.models import first_day_needed, model_for, model_records, reigns
+from pipelines.monitoring.quieting import with_quieting
 from pipelines.monitoring.readings import stale_readings, stored_readings
 from pipelines.monitoring.scores import stale_scores, stored_scores
 from pipelines.monitoring.site import Site, unbroken_runs
+from pipelines.monitoring.verdicts import false_alarm_ids
 from pipelines.publishing.outputs import is_published
 from pipelines.store.code_version import code_version
 from pipelines.store.home import Home
@@ -68,10 +78,14 @@ def verify_events(site: Site, first: str, last: str) -> str:
         [event for event in events if first <= date_of(event["start"]) <= last]
         for events in (everything, events_from(site, first)[1], stored_events(site, "event_history"))
     )
-    versions, findings = set(map(repr, history)), set(map(finding, again))  # repr, as NaN equals nothing
+    versions, findings = set(map(spelt_out, history)), set(map(finding, again))
     ours = [event for event in stored if event["code_version"] == code_version()]
+    marked = false_alarm_ids(site.home)
     for event in stored:
-        expect(repr(event) in versions, f"event {event['event_id']} differs from its history")
+        expect(spelt_out(as_in_history(event)) in versions, f"event {event['event_id']} differs from its history")
+    for event, judged in zip(stored, with_quieting(site, stored), strict=True):
+        is_due = event["quieted_by"] in (None, judged["quieted_by"]) or event["event_id"] in marked
+        expect(is_due, f"event {event['event_id']} is kept quiet, though no verdict says so")
     for event in ours:
         expect(finding(event) in findings, f"the scores do not give event {event['event_id']}")
     return f"{len(stored):,} equal their history; the {len(ours):,} that this code found follow from the scores"

@@ -14,7 +14,9 @@ from pipelines.monitoring.clock import date_of
 from pipelines.monitoring.event_tables import finding, latest_version
 from pipelines.monitoring.inbox import Seen
 from pipelines.monitoring.models import model_records
+from pipelines.monitoring.quieting import quieting_marks
 from pipelines.monitoring.site import Site, editing_site
+from pipelines.monitoring.verdicts import verdicts
 from pipelines.store.lake import Record, read_records
 
 
@@ -25,6 +27,7 @@ class Trail:
     model: Record
     source_files: list[Record]
     ledger_entries: list[Record]
+    quieted_by: list[Record]  # the verdicts that keep it quiet
     checks: list[Check]
 
 
@@ -34,6 +37,7 @@ def audit_event(links: Links, event_id: str) -> Trail:
         model = model_records(site).get(event["model_id"], {})
         receipts = sorted({*event["receipts"], *model.get("receipts", [])})
         is_current = event_id in {stored["event_id"] for stored in read_records(site.file_in("events"))}
+        quieting = quieting_marks(site, event, verdicts(site.home, site.name)) if is_current else []
         start, end = date_of(event["start"]), date_of(event["end"])
         checks = [check("events", site.name, partial(tables.verify_events, site, start, start))]
         checks.append(links.peak_score(site, event))
@@ -51,7 +55,7 @@ def audit_event(links: Links, event_id: str) -> Trail:
     about = ("receipt", "file", "sha256", "bytes", "received_at", "options")
     files = [{name: file[name] for name in about} for file in files]
     entries, on_ledger = event_on_ledger(links.home, event_id)
-    return Trail(event, is_current, model, files, entries, [*checks, *sources, *on_ledger, warehouse])
+    return Trail(event, is_current, model, files, entries, quieting, [*checks, *sources, *on_ledger, warehouse])
 
 
 def audit_home(links: Links) -> list[Check]:

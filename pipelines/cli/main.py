@@ -9,7 +9,7 @@ import typer
 
 from anomaly_core import __version__
 from anomaly_core.errors import InputError
-from pipelines.cli import bench, datasets, detect, homes, ledger, live, queries, reading, steering, ui
+from pipelines.cli import bench, datasets, detect, homes, ledger, live, notify, queries, reading, steering, ui
 from pipelines.cli.terminal import note
 from pipelines.store.home import DamagedFile
 
@@ -50,6 +50,7 @@ for command in (
     ui.ui,
     queries.sql,
     queries.audit,
+    notify.notify,
     steering.mark,
     steering.retrain,
     steering.rollback,

@@ -75,7 +75,12 @@ def audit(
         if trail:
             gone = "" if trail.is_current else "\nIt was removed by a later correction, setting or rollback."
             heading = "Event {event_id} at {site}, {start} to {end}: {kind}\n{explanation}".format_map(trail.event)
-            print(printable(f"{heading}{gone}\n"))
+            quiet = "".join(
+                f"\nKept quiet by the verdict {mark['verdict']} on event {mark['event_id']}, given on "
+                f"{mark['marked_at']:%Y-%m-%d}{mark['comment'] and ': ' + mark['comment']}"
+                for mark in trail.quieted_by
+            )
+            print(printable(f"{heading}{gone}{quiet}\n"))
         print_checks(checks if trail else failed)
         print(f"{len(failed):,} of {len(checks):,} checks failed." if failed else f"All {len(checks):,} checks passed.")
     if failed:

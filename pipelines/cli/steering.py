@@ -6,14 +6,16 @@ from typing import Annotated
 import typer
 
 from pipelines.cli.home_option import HomeOption
-from pipelines.cli.homes import bring_up_to_date, exit_on_problems
-from pipelines.cli.terminal import printable, progress_bars
+from pipelines.cli.terminal import note, printable, progress_bars
+from pipelines.cli.updating import bring_up_to_date, exit_on_problems, finish
+from pipelines.monitoring.site import load_site
 from pipelines.store.home import open_home
 
 
 class Verdict(StrEnum):
     CONFIRMED = "confirmed"
     FALSE_ALARM = "false-alarm"
+    NEW_NORMAL = "new-normal"
 
 
 def retrain(
@@ -25,16 +27,17 @@ def retrain(
     from pipelines.monitoring.retraining import check_sites
     from pipelines.orchestration.asset_checks import problems_in
     from pipelines.orchestration.automation.retraining_triggers import retraining_config
+    from pipelines.orchestration.failed_runs import RETRAINING, watched_command
     from pipelines.orchestration.launch import home_instance, run_job
 
     check_sites(opened, site or [])
-    with progress_bars(), home_instance(opened) as instance:
+    with progress_bars(), home_instance(opened) as instance, watched_command(opened, instance, RETRAINING):
         config = retraining_config(site or [], "user").to_config_dict()
         result = run_job(instance, "retraining", run_config=config)
     outcomes = result.asset_materializations_for_node("challengers")[0].metadata["outcomes"].value
     for name, outcome in outcomes.items():  # type: ignore[union-attr]
         print(printable(f"{name}: {outcome}."))
-    exit_on_problems(problems_in([result]))
+    exit_on_problems(finish(opened, problems_in([result]), has_run=True))
 
 
 def rollback(site: Annotated[str, typer.Argument(metavar="SITE")], home: HomeOption = None) -> None:
@@ -49,16 +52,27 @@ def rollback(site: Annotated[str, typer.Argument(metavar="SITE")], home: HomeOpt
 
 def mark(
     event_id: Annotated[str, typer.Argument(metavar="EVENT_ID", help="From the report or the events table.")],
-    verdict: Annotated[Verdict, typer.Argument(metavar="VERDICT", help="confirmed or false-alarm.")],
+    verdict: Annotated[Verdict, typer.Argument(metavar="VERDICT", help="confirmed, false-alarm or new-normal.")],
     comment: Annotated[str, typer.Option(metavar="TEXT", help="What was found.")] = "",
     home: HomeOption = None,
 ) -> None:
-    """Mark an event as confirmed or as a false alarm. Retraining learns from it."""
+    """Mark an event as confirmed, as a false alarm, or as the new normal.
+
+    A false alarm that was marked twice is kept quiet when it comes again. The new normal closes a lasting incident.
+    """
     opened = open_home(home)
     from pipelines.monitoring import feedback
+    from pipelines.monitoring.retraining import awaits_new_normal
     from pipelines.publishing import outputs
 
     marked = feedback.mark(opened, event_id, verdict.value, comment)
+    print(printable(f"Event {event_id} at {marked['site']} is marked as {verdict.value}."))
+    if verdict == Verdict.NEW_NORMAL:
+        bring_up_to_date(opened)
+        if awaits_new_normal(load_site(opened, marked["site"])):
+            retrain([marked["site"]], home)
+        return
     with progress_bars():
         outputs.publish(opened)
-    print(printable(f"Event {event_id} at {marked['site']} is marked as {verdict.value}."))
+    if verdict == Verdict.FALSE_ALARM and marked.get("status") == "ongoing":
+        note(f"That covers it up to {marked['end']}. If it goes on it is told again, unless you mark it new-normal.")

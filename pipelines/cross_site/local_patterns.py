@@ -9,8 +9,7 @@ from pipelines.cross_site import step_notes
 from pipelines.cross_site.step_notes import LOCAL
 from pipelines.monitoring.catalog import load_catalog
 from pipelines.monitoring.clock import date_of, stored_times
-from pipelines.monitoring.event_tables import finding
-from pipelines.monitoring.feedback import false_alarm_ids
+from pipelines.monitoring.event_tables import finding, stored_events
 from pipelines.monitoring.readings import stored_readings
 from pipelines.monitoring.scores import as_scored, stored_scores
 from pipelines.monitoring.site import Site, editing_site
@@ -27,11 +26,11 @@ def write_local_patterns(home: Home) -> int:
     with home.lock(LOCAL):
         if step_notes.is_done(home, LOCAL):
             return 0
-        inputs, dismissed, changed, failures = step_notes.inputs_of(home, LOCAL), false_alarm_ids(home), 0, []
+        inputs, changed, failures = step_notes.inputs_of(home, LOCAL), 0, []
         for name in tracked(load_catalog(home).sites, "Outlining events"):
             try:
                 with editing_site(home, name) as site:
-                    changed += _write(site, dismissed)
+                    changed += _write(site)
             except Exception as error:
                 failures.append(f"site {name!r}: {type(error).__name__}: {error}")
         step_notes.note(home, LOCAL, None if failures else inputs)
@@ -40,8 +39,8 @@ def write_local_patterns(home: Home) -> int:
     return changed
 
 
-def _write(site: Site, dismissed: set[str]) -> int:
-    events = [event for event in read_records(site.file_in("events")) if event["event_id"] not in dismissed]
+def _write(site: Site) -> int:
+    events = [event for event in stored_events(site) if not event["quieted_by"]]
     stamps = [_stamp(site, event) for event in events]
     try:
         known = {row["stamp"]: row for row in read_records(site.file_in(LOCAL))}

@@ -22,7 +22,7 @@ from anomaly_core.reading import ReadOptions
 from anomaly_core.reading.account import listed, quoted
 from pipelines.live.handover import counters_in
 from pipelines.monitoring.catalog import load_catalog
-from pipelines.monitoring.clock import site_times
+from pipelines.monitoring.clock import zone_of
 from pipelines.monitoring.inbox import Seen
 from pipelines.monitoring.intake import archived
 from pipelines.monitoring.merging import merge
@@ -30,6 +30,7 @@ from pipelines.monitoring.models import carries_memory, first_day_needed, load_m
 from pipelines.monitoring.receipts import receipt_file
 from pipelines.monitoring.site import Site, load_site
 from pipelines.monitoring.site_knowledge import knowledge_of
+from pipelines.monitoring.verdicts import verdicts_file
 from pipelines.store.handed_over import is_handed_over
 from pipelines.store.home import Home
 from pipelines.store.lake import read_records
@@ -61,7 +62,7 @@ class Champions(Origins):
 
     def of(self, site: str) -> Origin:
         stamps = [_stamp(Site(self._home, site).file_in(table)) for table in MODEL_TABLES]
-        stamps.append(_stamp(self._home.settings_file))
+        stamps += [_stamp(self._home.settings_file), _stamp(verdicts_file(self._home))]
         seen, origin = self._known.get(site, (None, None))
         if origin is None or stamps != seen:
             origin = self._current(site, origin)
@@ -104,7 +105,7 @@ class Champions(Origins):
         form, channels, counters = self._file(latest.receipt)
         form = replace(form, counters=counters.get(name, form.counters))
         own = channels.get(name) or next(iter(channels.values()))
-        timeline = Timeline(zone=site_times(np.empty(0, "datetime64[us]"), site.timezone).tz)
+        timeline = Timeline(zone=zone_of(site.timezone))
         shape = shape_of(sorted({*records[champion]["channels"], *own}), timeline, form)
         return Origin(knowledge.marking(champion), form, shape, partial(self._open, name, champion, knowledge, shape))
 

@@ -12,7 +12,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from anomaly_core.errors import InputError
-from anomaly_core.files import remove, safe_name
+from anomaly_core.files import folder_sha256, remove, safe_name
 from anomaly_core.live.feed import Feed, Shape
 from anomaly_core.live.origins import Origin, Origins
 from anomaly_core.live.sites import Batch, Sites
@@ -35,6 +35,7 @@ class KeptSites(Sites):
         super().__init__(origins, tell)
         self.journal, self._home = journal, home
         self._origin_names: dict[str, str] = {}
+        self._model_hashes: dict[str, str] = {}
         self._unsaved = Counter[str]()  # rows since each site's checkpoint
 
     def score_and_keep(self, batch: Batch, reply: Callable[[Batch], Reply | None]) -> Batch:
@@ -78,7 +79,11 @@ class KeptSites(Sites):
         folder = self._folder(site)
         if saved_origin == origin.name:
             try:
-                feed = Feed.restored(Model.load(folder / MODEL), origin.shape, load_state(folder / str(batch)))
+                state = load_state(folder / str(batch))
+                if state.get("model_sha256") not in (None, folder_sha256(folder / MODEL)):
+                    raise InputError(f"{folder / MODEL} was altered.")
+                feed = Feed.restored(Model.load(folder / MODEL), origin.shape, state)
+                self._model_hashes[site] = folder_sha256(folder / MODEL)
             except InputError:
                 self._tell(f"warning: {folder} is damaged, so the site goes on from its latest records alone.")
             else:
@@ -90,7 +95,9 @@ class KeptSites(Sites):
         feed = origin.open(int(recent[0].times[0]) if recent else first, channels)
         try:
             _replay(feed, recent)
+            remove(folder / MODEL)
             feed.model.save(folder / MODEL)
+            self._model_hashes[site] = folder_sha256(folder / MODEL)
             self._save(site, feed)
         except BaseException:
             feed.close()
@@ -103,7 +110,7 @@ class KeptSites(Sites):
     def _save(self, site: str, feed: Feed) -> None:
         folder, batch = self._folder(site), self.journal.last_batch()
         kept = [folder / str(batch), folder / MODEL, folder]
-        save_state(kept[0], feed.state())
+        save_state(kept[0], feed.state() | {"model_sha256": self._model_hashes[site]})
         for made in [*kept, *folder.parents[:3]]:
             sync_folder(made)
         self.journal.set_checkpoint(site, folder.name, batch)

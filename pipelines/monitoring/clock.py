@@ -1,6 +1,6 @@
 """Times as the lake keeps them: without a zone, in UTC where the site's zone is known and as written otherwise."""
 
-from datetime import datetime
+from datetime import datetime, tzinfo
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,10 @@ def stored_times(timestamps: pd.Index | pd.Series) -> Times:
 def site_times(stored: Times | pd.Series, timezone: str | None) -> pd.DatetimeIndex:
     times = pd.DatetimeIndex(stored)
     return times if timezone is None else times.tz_localize("UTC").tz_convert(timezone)
+
+
+def zone_of(timezone: str | None) -> tzinfo | None:
+    return site_times(np.empty(0, "datetime64[us]"), timezone).tz
 
 
 def dates_of(stored: Times) -> Times:

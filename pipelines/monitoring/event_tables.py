@@ -2,28 +2,32 @@
 
 import math
 from collections.abc import Sequence
+from datetime import datetime
 
+import numpy as np
 import pyarrow as pa
 
-from anomaly_core.alarms.events import EVENT_CONTEXT_ROWS, TIME_COLUMNS, find_events
+from anomaly_core.alarms.divisions import Ruling
+from anomaly_core.alarms.events import EVENT_CONTEXT_ROWS, TIME_COLUMNS, find_events, may_go_on
 from anomaly_core.alarms.findings import SURROUNDING_ROWS
 from anomaly_core.alarms.sentences import ENDED
 from anomaly_core.errors import InputError
 from anomaly_core.files import digest
 from anomaly_core.signals.edges import LOOK_BACK_ROWS
-from pipelines.monitoring import webhook
-from pipelines.monitoring.clock import Times, date_of, stored_times
-from pipelines.monitoring.merging import receipts_for
+from pipelines.monitoring.clock import Times, date_of, site_times, stored_times
+from pipelines.monitoring.merging import receipts_for, time_span
 from pipelines.monitoring.models import first_day_needed, model_records
+from pipelines.monitoring.quieting import with_quieting
 from pipelines.monitoring.readings import current_series
 from pipelines.monitoring.scores import WARMUP, as_scored, rounded, stale_scores, stored_scores, write_scores
 from pipelines.monitoring.site import Site, unbroken_runs
 from pipelines.monitoring.site_knowledge import keep_knowledge, knowledge_of
+from pipelines.monitoring.told import tell_of_events
+from pipelines.monitoring.verdicts import CONFIRMED, NEW_NORMAL, false_alarm_ids, verdicts
 from pipelines.store.code_version import code_version
 from pipelines.store.home import Home
 from pipelines.store.lake import Record, now, read_records, write_records
 
-MISSING = "missing data"
 # An event that agrees on these is the same version, and keeps the lineage that it has.
 FINDING = ("event_id", "start", "end", "peak", "severity", "kind", "channels", "explanation", "model_id", "peak_score")
 
@@ -44,23 +48,40 @@ def write_events(site: Site, days: Sequence[str], run_id: str) -> int:
     stored = stored_events(site)
     cut, found = events_from(site, site.reach_back(days[0], 2 * SURROUNDING_ROWS), stored)
     kept = [event for event in stored if _first_day(event) < cut]
+    watched = {event["event_id"] for event in found if event.pop("is_watched")}
     history, models = stored_events(site, "event_history"), model_records(site)
     known = {finding(latest): latest for latest in {event["event_id"]: event for event in history}.values()}
     events = kept + [
         known.get(finding(event)) or event | _lineage(site, event, models.get(event["model_id"]), run_id)
         for event in found
     ]
-    changed = [event for event in events if finding(event) not in known]
+    changed, events = (
+        [as_in_history(event) for event in events if finding(event) not in known],
+        with_quieting(site, events),
+    )
     with site.stamping("events", {date: site.days[date].scores or "" for date in days}):
-        for event in changed:
-            if not any(_is_the_same_fault(old, event) for old in history):
-                webhook.queue(site, event)
+        tell_of_events(site, events, history, watched, _latest_scored(site))
         if changed:
             write_records(site.file_in("event_history"), history + changed)
-        if repr(events) != repr(stored):  # repr, as a missing value is NaN, which equals nothing
+        if [*map(spelt_out, events)] != [*map(spelt_out, stored)]:
             write_records(site.file_in("events"), events)
         site.events_digest = ids_digest(events)
     return len(changed)
+
+
+def _latest_scored(site: Site) -> datetime:
+    day = max((date for date, day in site.days.items() if day.scores and day.rows), default=None)
+    return datetime.fromisoformat(time_span(site, day, day)[1]) if day else datetime.min
+
+
+def as_in_history(event: Record) -> Record:
+    """Whether an event is kept quiet changes with the verdicts, and is no part of its versions."""
+    return {name: value for name, value in event.items() if name != "quieted_by"}
+
+
+def spelt_out(event: Record) -> str:
+    """For comparing: a missing value is NaN, which equals nothing."""
+    return repr(sorted(event.items()))
 
 
 def ids_digest(events: list[Record]) -> str:
@@ -73,7 +94,11 @@ def finding(event: Record) -> tuple[object, ...]:
 
 def stored_events(site: Site, table: str = "events") -> list[Record]:
     """An event that was stored before a column was added gets the value that it implies."""
-    return [dict(sorted((_implied(event) | event).items())) for event in read_records(site.file_in(table))]
+    events = [_implied(event) | event for event in read_records(site.file_in(table))]
+    if table == "events" and events and "quieted_by" not in events[0]:
+        marked = false_alarm_ids(site.home)
+        return [event | {"quieted_by": event["event_id"] if event["event_id"] in marked else None} for event in events]
+    return events
 
 
 def _implied(event: Record) -> Record:
@@ -84,13 +109,6 @@ def _implied(event: Record) -> Record:
         "group_id": event["event_id"],
         "knowledge_id": None,
     }
-
-
-def _is_the_same_fault(old: Record, new: Record) -> bool:
-    """A rescored incident may be raised a little earlier or later, and so have a new id."""
-    overlaps = old["start"] <= new["end"] and new["start"] <= old["end"]
-    is_alike = old["top_channel"] == new["top_channel"] and (old["kind"] == MISSING) == (new["kind"] == MISSING)
-    return bool(old["event_id"] == new["event_id"] or (overlaps and is_alike))
 
 
 def _lineage(site: Site, event: Record, model: Record | None, run_id: str) -> Record:
@@ -138,13 +156,20 @@ def _found_from(site: Site, first: str) -> tuple[list[Record], str]:
         for date, day in site.days.items()
         if date >= first and day.scores and (has_limits or WARMUP not in day.scores)
     ]
+    rulings = {
+        mark["event_id"]: Ruling(
+            site_times(np.array([mark["end"]], "datetime64[us]"), site.timezone)[0], mark["verdict"] == NEW_NORMAL
+        )
+        for mark in verdicts(site.home, site.name)
+        if mark["verdict"] != CONFIRMED
+    }
     events, calm = [], "" if judged[:1] != [first] else "never"
     for run in unbroken_runs(judged, site.days):
         table = stored_scores(site, run[0], run[-1])
         series, scored = as_scored(site, current_series(site, run[0], run[-1]), table)
         if len(quiet := stored_times(series.timestamps)[scored.is_calm]):
             calm = min(calm, date_of(quiet[0].item()))
-        found = find_events(series, scored)
+        found = find_events(series, scored, rulings)
         if found.empty:
             continue
         times = {name: stored_times(found[name]) for name in TIME_COLUMNS}
@@ -152,7 +177,7 @@ def _found_from(site: Site, first: str) -> tuple[list[Record], str]:
         columns = {name: found[name].tolist() for name in found} | {name: times[name].tolist() for name in times}
         columns |= {name: rounded(found[name].to_numpy()).tolist() for name in ("severity", "excess")}
         columns |= {"model_id": peaks["model_id"].to_pylist(), "peak_score": peaks["score"].to_pylist()}
-        columns |= {"peak_score_at": peaks["timestamp"].to_pylist()}
+        columns |= {"peak_score_at": peaks["timestamp"].to_pylist(), "is_watched": may_go_on(series, scored, found)}
         events += [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     return sorted(events, key=lambda event: (event["start"], event["event_id"])), calm
 

@@ -1,6 +1,8 @@
 """Keeping MLflow's registry in step with the lake. The lake is the truth, so scoring goes on while MLflow is down."""
 
-from pipelines.monitoring.models import folder_sha256, model_records, reigns, save_records, saved_model
+from anomaly_core.files import folder_sha256
+from pipelines.monitoring.model_files import saved_model
+from pipelines.monitoring.models import model_records, reigns, save_records
 from pipelines.monitoring.site import Site, editing_site
 from pipelines.store.home import DamagedFile, Home
 from pipelines.store.lake import Record

@@ -1,23 +1,21 @@
 """A site's models, and which of them scores which day."""
 
-import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 
 from anomaly_core.detectors.contract import ALL_ROWS
 from anomaly_core.detectors.registry import detector_class
-from anomaly_core.files import digest, remove, replacing, sha256_of
+from anomaly_core.files import digest, folder_sha256, remove, replacing
 from anomaly_core.knowledge import Knowledge
 from anomaly_core.model import Model
 from anomaly_core.series import Series
 from pipelines.monitoring.clock import date_of, stored_times
 from pipelines.monitoring.merging import receipts_for
+from pipelines.monitoring.model_files import intact_model, saved_model
 from pipelines.monitoring.readings import current_series, stored_readings
 from pipelines.monitoring.site import Site
 from pipelines.monitoring.site_knowledge import excluded_days, knowledge_of, stretches_within
 from pipelines.store.code_version import code_version
-from pipelines.store.home import Home
 from pipelines.store.lake import Record, now, read_records, write_records
 
 FEWEST_WARMUP_ROWS = 24
@@ -95,18 +93,10 @@ def save_records(site: Site, records: Mapping[str, Record]) -> None:
     write_records(site.file_in("models"), records.values())
 
 
-def saved_model(home: Home, model_id: str) -> Path:
-    return home.lake / "saved_models" / model_id
-
-
 def load_model(site: Site, model_id: str, knowledge: Knowledge | None = None) -> Model:
     """To be applied with this knowledge, or else with what is known of the site now."""
-    return Model.load(saved_model(site.home, model_id)).knowing(knowledge_of(site) if knowledge is None else knowledge)
-
-
-def folder_sha256(folder: Path) -> str:
-    listing = "".join(f"{sha256_of(path)}  {path.name}\n" for path in sorted(folder.glob("*")))
-    return hashlib.sha256(listing.encode()).hexdigest()
+    folder = intact_model(site.home, model_records(site)[model_id])
+    return Model.load(folder).knowing(knowledge_of(site) if knowledge is None else knowledge)
 
 
 def train_first_model(site: Site, run_id: str) -> bool:

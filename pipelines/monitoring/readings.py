@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from anomaly_core.series import Series
+from pipelines.monitoring.heard import note_readings
 from pipelines.monitoring.merging import SCHEMA, Grid, merge
 from pipelines.monitoring.months import read_days, write_days
 from pipelines.monitoring.site import Site, unbroken_runs
@@ -15,9 +16,10 @@ def stale_readings(site: Site) -> list[str]:
 def write_readings(site: Site, days: Sequence[str]) -> int:
     written = 0
     for run in unbroken_runs(days, site.days):
-        table = merge(site, run[0], run[-1]).table(site.name)
+        table = (grid := merge(site, run[0], run[-1])).table(site.name)
         with site.stamping("readings", {date: site.days[date].received for date in run}):
             write_days(site.folder_in("readings"), run, table, site.days)
+            note_readings(site, grid, run[0], run[-1])
         written += len(table)
     return written
 

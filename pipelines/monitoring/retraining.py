@@ -1,6 +1,7 @@
 """Challengers: training one, trying it against the champion, and undoing a promotion."""
 
 from collections.abc import Iterable
+from datetime import datetime
 
 import numpy as np
 
@@ -11,10 +12,10 @@ from anomaly_core.model import rows_with_readings
 from anomaly_core.model.fitted import special_rows
 from anomaly_core.model.trial import Verdict, hold_trial, plausible_incidents
 from anomaly_core.series import Flags, Series
-from pipelines.monitoring import feedback
+from pipelines.monitoring import verdicts
 from pipelines.monitoring.catalog import load_catalog
 from pipelines.monitoring.clock import Times, between, date_of, shifted, stored_times
-from pipelines.monitoring.event_tables import MISSING, stale_events, stored_events, write_events
+from pipelines.monitoring.event_tables import stale_events, stored_events, write_events
 from pipelines.monitoring.models import (
     FEWEST_WARMUP_ROWS,
     carries_memory,
@@ -25,6 +26,7 @@ from pipelines.monitoring.models import (
     reigns,
     train,
 )
+from pipelines.monitoring.quieting import MISSING, pattern_of
 from pipelines.monitoring.readings import current_series
 from pipelines.monitoring.scores import stale_scores
 from pipelines.monitoring.site import Site, editing_site
@@ -32,6 +34,8 @@ from pipelines.monitoring.site_knowledge import knowledge_of
 from pipelines.store.home import Home
 from pipelines.store.lake import Record, now, read_records, write_records
 
+FEWEST_NEW_NORMAL_ROWS = 2 * FEWEST_WARMUP_ROWS
+UNCHANGED = "no challenger, as nothing has changed since the last one"
 FIGURES = ("champion_f1", "challenger_f1", "champion_false_alarm_rate", "challenger_false_alarm_rate")
 
 
@@ -46,6 +50,10 @@ def challenge(site: Site, trigger: str, run_id: str) -> str:
         return "no challenger, as the site is still warming up"
     write_events(site, [date for date in {*stale_scores(site), *stale_events(site)} if date <= days[-1]], run_id)
     champion = model_records(site)[line[-1].model_id]
+    if changed := _new_normal_since(site, champion):
+        if champion["train_start"] < changed:
+            return _take_on(site, champion, changed, trigger, run_id)
+        days = [date for date in days if date > date_of(changed)]
     trial_days, earlier = days[-settings.trial_days :], days[: -settings.trial_days][-settings.training_days :]
     if not earlier or earlier[-1] <= date_of(champion["train_end"]):
         return f"no challenger, as the champion needs more than {settings.trial_days} days after its training rows"
@@ -69,7 +77,7 @@ def challenge(site: Site, trigger: str, run_id: str) -> str:
     masks = [np.flatnonzero(mask[training.start :]).tolist() for mask in (incidents, unsure)]
     challenger_id = knowledge_of(site).marking(digest(recipe(site), readings, masks))
     if any(decision["challenger_id"] == challenger_id for decision in decisions(site)):
-        return "no challenger, as nothing has changed since the last one"
+        return UNCHANGED
     challenger = train(site, challenger_id, "challenger", rows, run_id)
     reigning = load_model(site, champion["model_id"])
     verdict = hold_trial(reigning, challenger, series, trial.start, unsure, settings.budget)
@@ -80,13 +88,45 @@ def challenge(site: Site, trigger: str, run_id: str) -> str:
     return f"challenger {outcome}: {verdict.reason}"
 
 
+def awaits_new_normal(site: Site) -> bool:
+    """Whether a user has accepted a change that the champion can take on only by being replaced."""
+    line = reigns(site)
+    champion = model_records(site).get(line[-1].model_id) if line else None
+    return bool(champion and (changed := _new_normal_since(site, champion)) and champion["train_start"] < changed)
+
+
+def _new_normal_since(site: Site, champion: Record) -> datetime | None:
+    """A model with a memory takes a change on by itself."""
+    marks = (mark for mark in verdicts.verdicts(site.home, site.name) if mark["verdict"] == verdicts.NEW_NORMAL)
+    starts = [mark["start"] for mark in marks if mark["kind"] != MISSING]
+    return None if carries_memory(champion) else max(starts, default=None)
+
+
+def _take_on(site: Site, champion: Record, changed: datetime, trigger: str, run_id: str) -> str:
+    """The user has said that the champion is wrong now, so there is no trial."""
+    days = [date for date in site.days_so_far if date > date_of(changed)][-site.settings.training_days :]
+    rows = current_series(site, days[0], days[-1]) if days else None
+    if not rows or rows_with_readings(rows) < FEWEST_NEW_NORMAL_ROWS:
+        return f"no challenger, as the new normal has fewer than {FEWEST_NEW_NORMAL_ROWS} rows to learn from"
+    identity = knowledge_of(site).marking(digest(recipe(site), changed, [site.days[date].received for date in days]))
+    if any(decision["challenger_id"] == identity for decision in decisions(site)):
+        return UNCHANGED
+    train(site, identity, "challenger", rows, run_id)
+    reason = f"a user accepted the change of {date_of(changed)} as the new normal"
+    about = {"trigger": trigger, "outcome": "promoted", "reason": reason, "dagster_run_id": run_id}
+    _record(site, about | {"champion_id": champion["model_id"], "challenger_id": identity})
+    return f"challenger promoted: {reason}"
+
+
 def _with_known_incidents(site: Site, series: Series) -> tuple[Series, Flags, Flags]:
     """The series with users' verdicts among its labels; the rows of unreviewed events; and those not to learn from."""
     times = stored_times(series.timestamps)
-    marked = [verdict for verdict in feedback.verdicts(site.home) if verdict["site"] == site.name]
+    # A pattern is kept quiet by its marks. Were it learnt as well, the limits would widen for every other hour too.
+    marks = verdicts.verdicts(site.home, site.name)
+    marked = [mark for mark in marks if mark["verdict"] != verdicts.FALSE_ALARM or not pattern_of(site, mark, marks)]
     confirmed, dismissed = (
         _rows_within(times, (verdict for verdict in marked if verdict["verdict"] == kind))
-        for kind in (feedback.CONFIRMED, feedback.FALSE_ALARM)
+        for kind in (verdicts.CONFIRMED, verdicts.FALSE_ALARM)
     )
     # An absent reading has nothing to teach, but the other sensors on its row have.
     events = [event for event in stored_events(site) if event["kind"] != MISSING and event["status"] != NEW_NORMAL]

@@ -58,6 +58,7 @@ class Site:
     days: dict[str, Day] = field(default_factory=dict)  # by ISO date, in order
     last_receipt: int = 0
     events_digest: str | None = None  # of the events table, so that an audit notices one that went missing
+    heard: dict[str, tuple[str, dict[str, float]]] = field(default_factory=dict)  # see `heard.py`
 
     @property
     def key(self) -> str:

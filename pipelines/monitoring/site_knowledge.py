@@ -1,8 +1,10 @@
-"""What the settings say is known of a site. Models are applied with it as it stands, so an edit keeps their line."""
+"""What settings and verdicts say of a site. Models are applied with it as it stands, so an edit keeps their line."""
 
 import json
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import UTC, datetime
 from functools import lru_cache
 from itertools import accumulate
 from pathlib import Path
@@ -13,16 +15,23 @@ from anomaly_core.errors import InputError
 from anomaly_core.files import digest, write_text
 from anomaly_core.knowledge import NOTHING, Knowledge
 from anomaly_core.signals.days_off import DAY
-from pipelines.monitoring.clock import shifted, site_times
+from pipelines.monitoring.clock import shifted, zone_of
 from pipelines.monitoring.merging import merge
 from pipelines.monitoring.site import Site, all_sites
+from pipelines.monitoring.verdicts import NEW_NORMAL, verdicts
 from pipelines.store.home import DamagedFile, Home
 from pipelines.store.lake import read_records
 
 
 def knowledge_of(site: Site) -> Knowledge:
     keywords = site.settings.known
-    return _parsed(json.dumps(keywords, default=str)) if keywords else NOTHING
+    known = _parsed(json.dumps(keywords, default=str)) if keywords else NOTHING
+    accepted = sorted(
+        (mark["end"].replace(tzinfo=UTC).timestamp(), tuple(mark["other_channels"]))
+        for mark in verdicts(site.home, site.name)
+        if mark["verdict"] == NEW_NORMAL
+    )
+    return replace(known, accepted=tuple(accepted)) if accepted else known
 
 
 @lru_cache(maxsize=256)
@@ -42,7 +51,8 @@ def knowledge_stamps(site: Site, dates: Sequence[str]) -> list[str]:
     knowledge = knowledge_of(site)
     if not knowledge or not dates:
         return [""] * len(dates)
-    stretches = stretches_within(knowledge, next(iter(site.days)), dates[-1])
+    accepted = [f"{datetime.fromtimestamp(second, UTC)} {others}" for second, others in knowledge.accepted]
+    stretches = sorted([*stretches_within(knowledge, next(iter(site.days)), dates[-1]), *accepted])
     always = [knowledge.limits, knowledge.direction, knowledge.least_change, knowledge.drivers]
     marks = list(accumulate(stretches, digest, initial=digest(always) if any(always) else ""))
     starts = [one[:10] for one in stretches]
@@ -53,7 +63,7 @@ def excluded_days(site: Site) -> set[str]:
     """Those that mostly are."""
     if not (knowledge := knowledge_of(site)).exclude:
         return set()
-    excluded = knowledge.diary(site_times(np.empty(0, "datetime64[us]"), site.timezone).tz).excluded
+    excluded = knowledge.diary(zone_of(site.timezone)).excluded
     starts = np.array([*site.days], "datetime64[s]").astype(float)
     shares = excluded.between(np.column_stack([starts, starts + DAY]).ravel())[::2] / DAY
     return {date for date, share in zip(site.days, shares, strict=True) if share > 0.5}

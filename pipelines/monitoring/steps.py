@@ -1,16 +1,18 @@
 """The work of each asset for one site. These run in the run's own process or on a Dask worker."""
 
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
 from anomaly_core.errors import InputError
+from pipelines.monitoring.catalog import last_open_day
 from pipelines.monitoring.event_tables import stale_events, write_events
+from pipelines.monitoring.failures import FAILED_SITE, Failure, end_failure, is_failing, record_failure
 from pipelines.monitoring.models import reigns, train_first_model
 from pipelines.monitoring.readings import stale_readings, write_readings
 from pipelines.monitoring.scores import stale_scores, write_scores
-from pipelines.monitoring.site import Site, editing_site
+from pipelines.monitoring.site import Site, editing_site, load_site
 from pipelines.store.home import DamagedFile, Home
 
 
@@ -62,3 +64,21 @@ def run_step(step: Callable[[Site], Any], home: Home, name: str) -> Outcome:
         if isinstance(error, OSError) and not isinstance(error, FileNotFoundError):
             raise
         return Outcome(name, failure=f"{type(error).__name__}: {error}", trace=traceback.format_exc())
+
+
+def note_outcomes(home: Home, outcomes: Iterable[Outcome], asset: str) -> None:
+    """A site has failed until it is up to date again. A step that had nothing to do for it proves nothing."""
+    work = "retraining" if asset == "challengers" else "monitoring"
+    for outcome in outcomes:
+        name, subject = outcome.site, f"{work} of {outcome.site}"
+        if outcome.failure:
+            sentence = f"The {work} of site {name!r} failed: {outcome.failure}"
+            record_failure(
+                home, Failure(FAILED_SITE, subject, sentence, f"The {work} of site {name!r} works again.", name)
+            )
+        elif asset in ("events", "challengers") and is_failing(home, FAILED_SITE, subject):
+            site = load_site(home, name)
+            if asset == "challengers" or all(
+                date > last_open_day() for date in (*stale_scores(site), *stale_events(site))
+            ):
+                end_failure(home, FAILED_SITE, subject)

@@ -6,5 +6,6 @@ asset_checks                    what the assets check, and what a command makes 
 planning, run_tags              which days a run has to cover, and how it is told
 launch, bench_runs              running jobs from a command
 runs, event_log                 telling dead runs from live ones; keeping the event log fast
+failed_runs                     making sure that a failed or killed run is told of
 servers                         Dagster's and MLflow's servers, for `plantwatch ui`
 """

@@ -3,7 +3,6 @@
 from datetime import date
 
 from pipelines.cross_site import step_notes as cross_site
-from pipelines.monitoring import webhook
 from pipelines.monitoring.catalog import last_open_day, load_catalog, today
 from pipelines.monitoring.event_tables import stale_events
 from pipelines.monitoring.model_registry import is_out_of_step
@@ -20,7 +19,7 @@ DayRange = tuple[str, str]
 
 
 def due_ranges(home: Home) -> list[DayRange]:
-    """The ranges of days to run, a run each. If only a service, the ledger or the report lags, that is one day."""
+    """The ranges of days to run, a run each. If only MLflow, the ledger or the report lags, that is one day."""
     stale: set[str] = set()
     latest, lagging, tracker = "", False, Tracker(home)
     for site in all_sites(home):
@@ -33,7 +32,7 @@ def due_ranges(home: Home) -> list[DayRange]:
             ranges[-1] = ranges[-1][0], day
         else:
             ranges.append((day, day))
-    if not ranges and (lagging or webhook.waiting(home) or not is_published(home) or cross_site.is_due(home)):
+    if not ranges and (lagging or not is_published(home) or cross_site.is_due(home)):
         day = max(min(latest or today(), today()), load_catalog(home).first_day)
         return [(day, day)]
     return ranges

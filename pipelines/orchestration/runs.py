@@ -16,6 +16,7 @@ UNFINISHED = [
     dg.DagsterRunStatus.STARTED,
     dg.DagsterRunStatus.CANCELING,
 ]
+KILLED = "plantwatch/killed"
 START_SECONDS = 600  # a run that has shown no sign of life for this long died while starting or finishing
 
 
@@ -29,6 +30,15 @@ def marked_alive(home: Home, run_id: str) -> Iterator[None]:
     finally:
         for leftover in (f"{name}.held", name):
             (home.locks / leftover).unlink(missing_ok=True)
+
+
+def take_dead_marks(home: Home, name: str) -> bool:
+    """Whether a process that was `marked_alive` under this name has died since anyone last asked."""
+    dead = [mark for mark in home.locks.glob(f"run-{name}-*.held") if not _is_held(home, mark.stem) and mark.exists()]
+    for mark in dead:
+        for leftover in (mark, mark.with_suffix("")):
+            leftover.unlink(missing_ok=True)
+    return bool(dead)
 
 
 def live_runs(home: Home, instance: dg.DagsterInstance) -> list[dg.DagsterRun]:
@@ -45,6 +55,7 @@ def live_runs(home: Home, instance: dg.DagsterInstance) -> list[dg.DagsterRun]:
         if not dead:
             live.append(run)
             continue
+        instance.add_run_tags(run.run_id, {KILLED: ""})
         instance.report_run_failed(run, "The run's process is gone. The next run takes up what it left.")
         for leftover in home.locks.glob(f"run-{run.run_id}-*"):
             leftover.unlink(missing_ok=True)
@@ -59,6 +70,8 @@ def _last_sign_of_life(instance: dg.DagsterInstance, record: dg.RunRecord) -> fl
 def _is_held(home: Home, name: str) -> bool:
     from filelock import Timeout
 
+    if home.lock(name).is_locked:
+        return True  # by this very process
     try:
         with home.lock(name).acquire(blocking=False):
             return False

@@ -6,29 +6,26 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from anomaly_core.alarms.events import EVENT_COLUMNS, TIME_COLUMNS
 from anomaly_core.model.results import SiteResult
 from anomaly_core.progress import tracked
 from anomaly_core.report.outline import Outline
 from pipelines.monitoring.catalog import load_catalog
 from pipelines.monitoring.clock import site_times
 from pipelines.monitoring.event_tables import stored_events
-from pipelines.monitoring.feedback import false_alarm_ids
 from pipelines.monitoring.merging import time_span
-from pipelines.monitoring.readings import stored_readings
-from pipelines.monitoring.scores import WARMUP, as_scored, stored_scores
+from pipelines.monitoring.scores import WARMUP
 from pipelines.monitoring.site import Site, load_site
+from pipelines.monitoring.site_results import events_frame, site_result
 from pipelines.store.home import Home
 
 
 def outlines(home: Home) -> Iterator[Outline]:
-    dismissed = false_alarm_ids(home)
     for name in tracked(load_catalog(home).sites, "Listing incidents"):
-        if outline := _outline(load_site(home, name), dismissed):
+        if outline := _outline(load_site(home, name)):
             yield outline
 
 
-def _outline(site: Site, dismissed: set[str]) -> Outline | None:
+def _outline(site: Site) -> Outline | None:
     """From the site's account and events alone, so that a daily run does not read the whole lake."""
     written = {date: day for date, day in site.days.items() if day.readings and day.rows}
     if not written:
@@ -40,7 +37,7 @@ def _outline(site: Site, dismissed: set[str]) -> Outline | None:
     start_time, end_time, trained_until = site_times(
         np.array([start, end, after_warmup], "datetime64[us]"), site.timezone
     )
-    events = _events(site, dismissed)
+    events = events_frame(site, [event for event in stored_events(site) if not event["quieted_by"]])
     return Outline(
         name=site.name,
         rows=sum(day.rows for day in written.values()),
@@ -54,13 +51,4 @@ def _outline(site: Site, dismissed: set[str]) -> Outline | None:
 
 
 def _result(home: Home, name: str, first: str, last: str, train_rows: int, events: pd.DataFrame) -> SiteResult:
-    site = load_site(home, name)
-    readings = stored_readings(site, first, last).series(name, site.timezone)
-    return SiteResult(*as_scored(site, readings, stored_scores(site, first, last)), events, train_rows)
-
-
-def _events(site: Site, dismissed: set[str]) -> pd.DataFrame:
-    records = [event for event in stored_events(site) if event["event_id"] not in dismissed]
-    columns = {name: [event[name] for event in records] for name in EVENT_COLUMNS}
-    times = {name: site_times(np.array(columns[name], "datetime64[us]"), site.timezone) for name in TIME_COLUMNS}
-    return pd.DataFrame(columns | times)
+    return site_result(load_site(home, name), first, last, events, train_rows)

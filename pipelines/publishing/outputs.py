@@ -4,24 +4,20 @@ from pathlib import Path
 
 from anomaly_core.files import digest, remove_abandoned, sha256_of, write_text
 from anomaly_core.report.incidents import write_report
+from pipelines.alerts.notices import notices, open_notices
 from pipelines.cross_site import step_notes as cross_site
 from pipelines.monitoring import inbox
-from pipelines.monitoring.feedback import false_alarm_ids
 from pipelines.monitoring.models import reigns, warmup_days
 from pipelines.monitoring.site import all_sites
-from pipelines.monitoring.site_knowledge import misnamed_channels
+from pipelines.monitoring.verdicts import false_alarm_ids
 from pipelines.publishing.outlines import outlines
 from pipelines.store.home import Home
 from pipelines.store.lake import Record, read_records
 from pipelines.store.warehouse import build_warehouse
 
 # Every write to the other tables is followed by one to a site's account.
-WATCHED = ("sites", "models", "retraining", "feedback", "cross_site", "drift_signals")
+WATCHED = ("sites", "models", "retraining", "feedback", "cross_site", "drift_signals", "notices")
 LATEST = 5
-
-
-def report_file(home: Home) -> Path:
-    return home.reports / "report.html"
 
 
 def lake_state(home: Home) -> str:
@@ -30,9 +26,9 @@ def lake_state(home: Home) -> str:
 
 
 def is_published(home: Home) -> bool:
-    if not (home.lake / "source_files").exists():
+    if not (home.lake / "source_files").exists() and not notices(home):
         return True
-    outputs = _published_state(home), report_file(home), home.warehouse
+    outputs = _published_state(home), home.report, home.warehouse
     return all(path.exists() for path in outputs) and _published_state(home).read_text() == lake_state(home)
 
 
@@ -43,17 +39,21 @@ def publish(home: Home) -> str:
         remove_abandoned(home.lake, below=True)
         state = lake_state(home)
         build_warehouse(home)
-        notes = [
-            *(f"Set aside: {reason}" for reason in inbox.refusals(home).values()),
-            *misnamed_channels(home),
-            *warming_up(home),
-        ]
+        notes = warming_up(home)
         if cross_site.is_behind(home):
             notes.append(
                 "The cross-site patterns may be out of date. `plantwatch run` catches up, or says why it cannot."
             )
         title = f"Incidents in {home.root.name}"
-        write_report(report_file(home), outlines(home), title=title, notes=notes, shared=_shared(home), latest=LATEST)
+        write_report(
+            home.report,
+            outlines(home),
+            title=title,
+            notes=notes,
+            notices=_notices(home),
+            shared=_shared(home),
+            latest=LATEST,
+        )
         write_text(_published_state(home), state)
         return state
 
@@ -68,6 +68,16 @@ def warming_up(home: Home) -> list[str]:
         f"needs more than {site.settings.warmup_days} (warmup_days in plantwatch.toml)."
         for site in all_sites(home)
         if site.days_with_readings and not reigns(site)
+    ]
+
+
+def _notices(home: Home) -> list[tuple[str, bool]]:
+    """Those that stand, and then the last few that are over; each with whether it is."""
+    standing = [(notice["sentence"], False) for notice in open_notices(home)]
+    over = sorted((notice for notice in notices(home) if notice["over_at"]), key=lambda notice: notice["over_at"])
+    return standing + [
+        (f"{notice['over_at']:%Y-%m-%d %H:%M} UTC: {notice['sentence']} {notice['when_over'] or ''}", True)
+        for notice in reversed(over[-LATEST:])
     ]
 
 

@@ -2,6 +2,7 @@
 
 home                            the folder, its format and its locks
 settings                        plantwatch.toml, validated
+addresses                       services' addresses, which are secrets
 lake                            Parquet files, which are the truth
 warehouse, warehouse_loading    DuckDB, derived from the lake
 tracking                        MLflow

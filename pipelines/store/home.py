@@ -58,6 +58,10 @@ class Home:
         return self.root / "reports"
 
     @property
+    def report(self) -> Path:
+        return self.reports / "report.html"
+
+    @property
     def warehouse(self) -> Path:
         return self.root / "warehouse.duckdb"
 

@@ -5,8 +5,10 @@ from __future__ import annotations
 import dataclasses
 import difflib
 import json
+import os
 import re
 import tomllib
+from datetime import time
 from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -18,6 +20,7 @@ from anomaly_core.detectors.registry import METHODS, check_method
 from anomaly_core.errors import InputError
 from anomaly_core.evaluation.profiles import check_profile
 from pipelines.store import handed_over
+from pipelines.store.addresses import VARIABLE
 
 Cadence = Literal["daily", "weekly", "monthly", "never"]
 
@@ -67,18 +70,66 @@ class SiteSettings(_Table):
 
 
 def _web_address(address: str) -> str:
-    if not address.startswith(("http://", "https://")):
-        raise ValueError("give an address that starts with http:// or https://")
+    if not (address.startswith(("http://", "https://")) or VARIABLE.match(address)):
+        raise ValueError("give an address that starts with http:// or https://, or ${NAME} for an environment variable")
     return address
+
+
+class Notify(_Table):
+    address: str = Field(repr=False)
+    sites: list[str] = []
+    least_severity: float = Field(default=0, ge=0)
+    at_once: bool = True
+    daily_digest: time | None = Field(default=None, strict=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_an_address(cls, given: Any) -> Any:
+        return {"address": given} if isinstance(given, str) else given
+
+    @field_validator("address")
+    @classmethod
+    def _is_an_address(cls, address: str) -> str:
+        if not (re.match(r"\w+://", address) or VARIABLE.match(address)):
+            raise ValueError("give an Apprise address, such as mailto://..., or ${NAME} for an environment variable")
+        return address
+
+    @field_validator("daily_digest")
+    @classmethod
+    def _on_this_clock(cls, at: time | None) -> time | None:
+        if at and at.tzinfo:
+            raise ValueError('give a time on this machine\'s clock, such as "07:00"')
+        return at
 
 
 class Services(_Table):
     settle_seconds: float = Field(default=5, ge=0, le=86_400)
-    webhook: str | None = None
-    mlflow_tracking_uri: str | None = None
+    notify: list[Notify] = []
+    webhook: str | None = Field(default=None, repr=False)
+    webhook_authorization: str | None = Field(default=None, repr=False)
+    webhook_updates: bool = False
+    heartbeat: str | None = Field(default=None, repr=False)
+    report_url: str | None = None
+    mlflow_tracking_uri: str | None = Field(default=None, repr=False)
     dask_scheduler: str | None = None
 
-    _check_webhook = field_validator("webhook")(_web_address)
+    _check_addresses = field_validator("webhook", "heartbeat")(_web_address)
+
+    @field_validator("notify", mode="before")
+    @classmethod
+    def _one_or_many(cls, given: Any) -> Any:
+        return given if isinstance(given, list) else [given]
+
+    @property
+    def has_receivers(self) -> bool:
+        return bool(self.webhook or self.notify)
+
+    @property
+    def secrets(self) -> list[str]:
+        """As they are used, for taking out of any text that is shown."""
+        given = [self.webhook, self.webhook_authorization, self.heartbeat, self.mlflow_tracking_uri]
+        given += [os.environ.get("MLFLOW_TRACKING_URI"), *(entry.address for entry in self.notify)]
+        return [VARIABLE.sub(lambda name: os.environ.get(name[1], ""), one) for one in given if one]
 
 
 class CrossSite(_Table):
@@ -193,7 +244,7 @@ def _first_problem(error: ValidationError) -> str:
     problem = error.errors()[0]
     place = ".".join(map(str, problem["loc"]))
     if problem["type"] == "extra_forbidden":
-        tables = (Settings, SiteSettings, Services, CrossSite, Ledger, BenchmarkSettings)
+        tables = (Settings, SiteSettings, Services, Notify, CrossSite, Ledger, BenchmarkSettings)
         homes = {name: table for table in tables for name in table.model_fields}
         name = str(problem["loc"][-1])
         if name in homes:

@@ -20,6 +20,7 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import quote
 
 from anomaly_core.files import replacing, write_text
+from pipelines.store.addresses import revealed
 from pipelines.store.home import Home
 
 if TYPE_CHECKING:
@@ -54,7 +55,9 @@ class Tracker:
         self._home = home
         self._database = home.mlflow / "mlflow.db"
         self._identity = home.mlflow / "identity"
-        self._configured = home.settings.services.mlflow_tracking_uri or os.environ.get("MLFLOW_TRACKING_URI")
+        self._configured = revealed(home.settings.services.mlflow_tracking_uri or "") or os.environ.get(
+            "MLFLOW_TRACKING_URI"
+        )
         self.uri = self._configured or _sqlite_uri(self._database)
         self.is_server = self.uri.startswith(("http://", "https://"))
         self.address = re.sub(r"(?<=//).*@|\?.*", "", self._configured or "in this home")  # without a password
@@ -70,6 +73,7 @@ class Tracker:
     def client(self) -> MlflowClient:
         for name, value in MLFLOW_ENVIRONMENT.items():
             os.environ.setdefault(name, value)
+        os.environ["MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT"] = "true"  # it would print the address, password and all
         with _keeping_log_handlers():
             from mlflow import MlflowClient
 
@@ -92,7 +96,8 @@ class Tracker:
             if not isinstance(error, MlflowException | SQLAlchemyError):
                 raise
             cause = str(error).replace(self.uri, self.address).partition("\n")[0]
-            raise TrackingError(f"MLflow ({self.address}) failed: {cause}") from error
+            cause = re.sub(r"(?<=//)[^/\s]*@", "", cause)  # the address of a single request
+            raise TrackingError(f"MLflow ({self.address}) failed: {cause}") from None
 
     def log_run(
         self,

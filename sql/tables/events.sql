@@ -23,5 +23,6 @@ CREATE TABLE events (
     status VARCHAR, -- ongoing, ended or new normal
     excess DOUBLE, -- observed less expected in all, where the channel adds up; else NULL
     group_id VARCHAR, -- shared by repeats of one fault
-    knowledge_id VARCHAR -- the holidays, limits and so on that applied, kept in lake/knowledge; NULL if none
+    knowledge_id VARCHAR, -- the holidays, limits and so on that applied, kept in lake/knowledge; NULL if none
+    quieted_by VARCHAR -- the event whose verdict in `feedback` keeps this one quiet, which may be itself; else NULL
 );

@@ -4,7 +4,7 @@ CREATE TABLE feedback (
     site VARCHAR,
     start TIMESTAMP,
     "end" TIMESTAMP,
-    verdict VARCHAR, -- 'confirmed' or 'false-alarm'
+    verdict VARCHAR, -- 'confirmed', 'false-alarm' or 'new-normal'
     comment VARCHAR,
     marked_at TIMESTAMP
 );

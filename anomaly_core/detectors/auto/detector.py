@@ -17,7 +17,7 @@ from anomaly_core.detectors.contract import ALL_ROWS, Assessment, Detector, Stat
 from anomaly_core.detectors.streams import Stream, Streamable, Timeline, Times
 from anomaly_core.detectors.threshold import DEFAULT_BUDGET
 from anomaly_core.progress import tracked
-from anomaly_core.series import Floats, Series
+from anomaly_core.series import Flags, Floats, Series
 
 
 class Auto(Detector, Streamable):
@@ -46,7 +46,7 @@ class Auto(Detector, Streamable):
         )
         self._shapes = [] if self.causal else learn_shapes(believed, self._normal)
         self._first_row, self._last_memory = rows[:1], self._normal.first_memory()
-        self._normal.follow(rows, self._last_memory)
+        self._normal.follow(rows, self._last_memory, self._accepted())
         return self
 
     def score(self, series: Series) -> Floats:
@@ -58,7 +58,7 @@ class Auto(Detector, Streamable):
 
     def assess_after(self, rows: Rows, memory: Memory) -> Assessment:
         """`memory` is brought up to date."""
-        passage = self._normal.follow(rows, memory)
+        passage = self._normal.follow(rows, memory, self._accepted())
         if self.causal:
             return assessment(passage, self._normal, evidence.so_far(passage, self._normal))
         oddness = np.zeros(rows.values.shape)
@@ -68,6 +68,9 @@ class Auto(Detector, Streamable):
         around = evidence.around(passage, self._normal, oddness, {one.channel: one.period for one in self._shapes})
         hindsight.add_odd_stretches(passage, self._normal, around, oddness, self.budget)
         return assessment(passage, self._normal, around + evidence.lasting(passage, self._normal))
+
+    def _accepted(self) -> list[tuple[float, Flags]]:
+        return [(second, ~np.isin(self.channels, others)) for second, others in self.knowledge.accepted]
 
     def memory_before(self, rows: Rows) -> Memory:
         """Rows may begin with the training rows, follow straight on from them, or come from another time."""

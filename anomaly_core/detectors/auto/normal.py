@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -15,7 +16,7 @@ from anomaly_core.detectors.auto.tracking.following import first_memories, follo
 from anomaly_core.detectors.auto.tracking.routine import doubt_after
 from anomaly_core.detectors.auto.tracking.structs import VERSIONS, Followed, Inputs
 from anomaly_core.detectors.contract import State
-from anomaly_core.series import Floats
+from anomaly_core.series import Flags, Floats
 from anomaly_core.signals.days_off import quietest_weekday, weekdays
 
 CLOCK_CHANGE_DAYS = 3  # a routine has shown by Tuesday whether it moved
@@ -108,10 +109,13 @@ class Normal:
         memory.tracks["doubt"] = doubt_after(self.tracks["wander"], self.tracks["swing"], seconds)
         return memory
 
-    def follow(self, rows: Rows, memory: Memory) -> Passage:
+    def follow(self, rows: Rows, memory: Memory, accepted: Sequence[tuple[float, Flags]] = ()) -> Passage:
+        """At each of the `accepted` times, what is amiss with the channels flagged becomes the new normal."""
         sensed = sensors.sense(rows, self.sensors, memory.pulses, memory.latest[0])
         memory.latest[0], values, channels = rows.seconds[-1], sensed.judged, self.tracks["channel"]
         inputs = Inputs.of(values.take(channels, axis=1))
+        for second, is_meant in accepted:
+            inputs.accepts[rows.seconds == second] |= is_meant[channels]
         if len(self.terms) or len(self.driver_terms):
             means = peers.recent_means(values, self.sensors, memory.recall)
             predicted = peers.predict(self.terms, len(self.targets), means, sensed.grain)

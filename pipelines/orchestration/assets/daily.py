@@ -10,7 +10,7 @@ from typing import Any
 import dagster as dg
 
 from anomaly_core.files import digest
-from pipelines.monitoring import inbox, webhook
+from pipelines.monitoring import inbox
 from pipelines.monitoring.catalog import DAYS_AHEAD, load_catalog
 from pipelines.orchestration.asset_checks import DELIVERED, EVERY_FILE, EVERY_SITE, IN_MLFLOW, check_result
 from pipelines.orchestration.assets.fanning import for_each_site
@@ -142,20 +142,18 @@ def scores(context: dg.AssetExecutionContext, home: HomeResource, dask: DaskReso
     ),
 )
 def events(context: dg.AssetExecutionContext, home: HomeResource, dask: DaskResource) -> dg.MaterializeResult:
-    """Nearby alarms merged and explained: a row per incident. New ones go to the webhook."""
+    """Nearby alarms merged and explained: a row per incident. People are told what is news."""
+    from pipelines.alerts.telling import tell
     from pipelines.monitoring import summaries
 
     changed, check = _step(context, dask, "events")
     opened = home.open()
-    delivery = webhook.deliver(opened)
-    undelivered = (
-        [f"{delivery.problem} Events waiting for the next run: {delivery.waiting}."] if delivery.problem else []
-    )
+    delivery = tell(opened)
     worst = summaries.worst_events(opened, *_span(context), PREVIEW_ROWS)
     return dg.MaterializeResult(
         metadata={"new_or_changed": changed, "sent": delivery.sent, "most_severe": preview(worst)},
         data_version=dg.DataVersion(summaries.data_version(opened, "events", *_span(context))),
-        check_results=[check, check_result(DELIVERED, undelivered, warn=True)],
+        check_results=[check, check_result(DELIVERED, delivery.problems, warn=True)],
     )
 
 
@@ -166,7 +164,7 @@ def report(context: dg.AssetExecutionContext, home: HomeResource) -> dg.Material
 
     opened = home.open()
     version = outputs.publish(opened)
-    paths = {"report": outputs.report_file(opened), "warehouse": opened.warehouse}
+    paths = {"report": opened.report, "warehouse": opened.warehouse}
     return dg.MaterializeResult(
         metadata={name: dg.MetadataValue.path(path) for name, path in paths.items()},
         data_version=dg.DataVersion(version),

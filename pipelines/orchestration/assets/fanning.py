@@ -18,7 +18,7 @@ def for_each_site(
     context: dg.AssetExecutionContext, dask: DaskResource, step: Callable[["Site"], Any], sites: Sequence[str] = ()
 ) -> tuple[dict[str, Any], dg.AssetCheckResult]:
     """The result for each site that succeeded, and a check that names the others."""
-    from pipelines.monitoring.steps import run_step
+    from pipelines.monitoring.steps import note_outcomes, run_step
 
     home = dask.home.open()
     task = f"Computing {context.asset_key.to_user_string()}"
@@ -26,5 +26,6 @@ def for_each_site(
     failed = [outcome for outcome in outcomes if outcome.failure]
     for outcome in failed:
         context.log.error(f"Site {outcome.site!r} failed: {outcome.trace or outcome.failure}")
+    note_outcomes(home, outcomes, context.asset_key.to_user_string())
     check = check_result(EVERY_SITE, [f"Site {outcome.site!r} failed: {outcome.failure}" for outcome in failed])
     return {outcome.site: outcome.result for outcome in outcomes if not outcome.failure}, check

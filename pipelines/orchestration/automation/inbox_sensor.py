@@ -1,6 +1,7 @@
 """Keeping a home up to date with its inbox."""
 
 import time
+from datetime import UTC, datetime
 
 import dagster as dg
 
@@ -8,11 +9,13 @@ from anomaly_core.files import digest
 from pipelines.monitoring import inbox
 from pipelines.monitoring.catalog import today
 from pipelines.orchestration.automation import jobs
+from pipelines.orchestration.failed_runs import failed_since
 from pipelines.orchestration.resources.home_resource import HomeResource
 from pipelines.orchestration.run_tags import ONLY_STALE, range_tags
 from pipelines.orchestration.runs import live_runs
 
-RETRY_SECONDS = 900  # work that a run left undone, such as an event for a webhook that is down, is tried this often
+RETRY_SECONDS = 900  # work that a run left undone, such as a model for an MLflow that is down, is tried this often
+RETRIES_AT_ONCE = 3  # in that time, after a run that failed or was killed
 
 
 @dg.sensor(
@@ -23,9 +26,11 @@ def inbox_sensor(context: dg.SensorEvaluationContext, home: HomeResource) -> dg.
     from pipelines.orchestration.planning import due_ranges
 
     opened = home.open()
-    if any(run.job_name in (jobs.intake.name, jobs.monitoring.name) for run in live_runs(opened, context.instance)):
+    if any(run.job_name in jobs.UPDATING for run in live_runs(opened, context.instance)):
         return dg.SkipReason("A run is under way.")
-    seen, attempt = inbox.Seen.load(opened), int(time.time() // RETRY_SECONDS)
+    seen, period = inbox.Seen.load(opened), int(time.time() // RETRY_SECONDS)
+    failed = failed_since(context.instance, datetime.fromtimestamp(period * RETRY_SECONDS, UTC))
+    attempt = period, min(len(failed), RETRIES_AT_ONCE)
     # Days that are due go first, so that a steady flow of files cannot keep them waiting.
     ranges = due_ranges(opened)
     state = digest(ranges, seen.last_receipt, opened.settings.model_dump(), attempt)

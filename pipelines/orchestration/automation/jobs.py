@@ -4,6 +4,7 @@ import dagster as dg
 
 from pipelines.orchestration.assets import cross_site
 from pipelines.orchestration.assets import daily as assets
+from pipelines.orchestration.assets.alerts import notices
 from pipelines.orchestration.assets.challengers import challengers
 
 intake = dg.define_asset_job(
@@ -18,3 +19,6 @@ monitoring = dg.define_asset_job(
     description="From the inbox to the report, for a range of days.",
 )
 retraining = dg.define_asset_job("retraining", [challengers], description="Tries a challenger for each site.")
+alerting = dg.define_asset_job("alerting", [notices], description="Tells people what no run of readings has told.")
+
+UPDATING = (intake.name, monitoring.name, alerting.name)

@@ -44,6 +44,7 @@ schedules = [_schedule(cadence, cron) for cadence, cron in CADENCES.items()]
 def drift_sensor(context: dg.SensorEvaluationContext, home: HomeResource) -> dg.RunRequest | dg.SkipReason:
     """Tries a challenger for each site whose method signalled drift, or whose alarms stay far over its budget."""
     from pipelines.monitoring.drift_signals import is_drifting
+    from pipelines.monitoring.retraining import awaits_new_normal
 
     opened = home.open()
     if any(run.job_name in (jobs.monitoring.name, jobs.retraining.name) for run in live_runs(opened, context.instance)):
@@ -51,7 +52,7 @@ def drift_sensor(context: dg.SensorEvaluationContext, home: HomeResource) -> dg.
     drifting = {
         site.name: site.last_receipt
         for site in all_sites(opened)
-        if site.settings.retrain != "never" and is_drifting(site)
+        if site.settings.retrain != "never" and (is_drifting(site) or awaits_new_normal(site))
     }
     if not drifting:
         return dg.SkipReason("No site is drifting.")

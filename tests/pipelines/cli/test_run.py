@@ -19,7 +19,7 @@ def first_run(tmp_path_factory, plantwatch):
     home, elsewhere = new_home(tmp_path_factory.mktemp("home")), tmp_path_factory.mktemp("elsewhere")
     drop(home, "pump.csv", pump())
     (home.inbox / "broken.csv").write_bytes(b"")
-    done = plantwatch("run", "--home", home.root, exit_code=2, cwd=elsewhere)
+    done = plantwatch("run", "--home", home.root, exit_code=2, cwd=elsewhere, program="plantwatch")
     assert not any(elsewhere.iterdir())
     return home, done
 

@@ -88,7 +88,7 @@ def test_the_shared_fault_is_found_and_reported(home):
     found = rows(home, "FROM cross_site_patterns WHERE start::DATE IN ('2024-03-22', '2024-03-23')")
     assert (sorted(found["site"]), found["pattern_id"].nunique()) == (sorted(FAULTS), 1)
     assert len(rows(home, PATTERNS)) == 3 < len(rows(home, "FROM ledger_entries")) == len(rows(home, "FROM events"))
-    page = outputs.report_file(home).read_text()
+    page = home.report.read_text()
     section = page[page.index('id="cross-site"') : page.index('id="incidents"')]
     assert all(f'href="#incident-{event_id}"' in section for event_id in found["event_id"])
     assert "&lt;b&gt;west" in section
@@ -154,7 +154,7 @@ def test_a_damaged_chain_fails_a_check_and_the_report_says_so(home, monkeypatch)
     assert "is damaged" in problems.pop("ledger")[0]
     assert not any(problems.values())
     outputs.publish(home)
-    assert "may be out of date" in outputs.report_file(home).read_text()
+    assert "may be out of date" in home.report.read_text()
     assert step_notes.is_due(home)
     assert "is damaged" in command(home, "ledger", "verify", exit_code=1)
 
@@ -200,7 +200,7 @@ def test_a_reluctant_site_shows_a_shape_only_where_others_coincide(unshared):
     assert list(shapes["event_id"]) == list(rows(home, "FROM cross_site_patterns WHERE site = 'east'")["event_id"])
     assert len(rows(home, "FROM ledger_entries WHERE site = 'east'")) > len(shapes) == 1
     for event_id in rows(home, "FROM events WHERE site <> 'east'")["event_id"]:
-        feedback.mark(home, event_id, feedback.FALSE_ALARM)
+        feedback.mark(home, event_id, "false-alarm")
     share(home)
     assert levels(home)["east"] == "digest"
 
@@ -254,7 +254,7 @@ def test_an_altered_row_cannot_hide_behind_another_of_its_name():
 
 def test_a_false_alarm_is_withdrawn_and_its_audit_shows_both_entries(home):
     event_id = rows(home, PATTERNS)["event_id"][0]
-    feedback.mark(home, event_id, feedback.FALSE_ALARM)
+    feedback.mark(home, event_id, "false-alarm")
     assert step_notes.is_due(home)
     assert share(home) == 1
     assert list(rows(home, PATTERNS)["sites"]) == [2, 2]

@@ -23,7 +23,8 @@ from pipelines.live.kept_sites import keeping_sites, sole_use
 from pipelines.live.piping import Pipe
 from pipelines.live.service import Service
 from pipelines.monitoring import retraining
-from pipelines.monitoring.models import reigns, saved_model
+from pipelines.monitoring.model_files import saved_model
+from pipelines.monitoring.models import reigns
 from pipelines.monitoring.site import editing_site, load_site
 from tests.pipelines.homes import catch_up, drop, new_home, on_days, pump, rows
 from tests.pipelines.live.plants import (

@@ -139,7 +139,7 @@ def test_new_sites_and_new_or_vanished_sensors_are_ordinary(copy):
     assert scores.query("site == 'young'")["warmup"].sum() == 3 * 24
     assert "'young' is not scored yet" in outputs.warming_up(copy)[0]
     outputs.publish(copy)
-    assert "young" in outputs.report_file(copy).read_text()
+    assert "young" in copy.report.read_text()
 
 
 def test_days_far_apart_are_separate_runs_and_the_future_waits(tmp_path):

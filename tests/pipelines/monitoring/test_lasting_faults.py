@@ -1,10 +1,8 @@
 """Faults that outlast many runs, and the memory that carries them from one run to the next."""
 
-import json
-
 import pytest
 
-from pipelines.monitoring import memories, webhook
+from pipelines.monitoring import memories, outbox
 from pipelines.monitoring.retraining import challenge
 from pipelines.monitoring.site import editing_site
 from tests.pipelines.homes import assert_same_results, catch_up, drop, new_home, on_days, pump, rows
@@ -35,7 +33,9 @@ def test_runs_every_few_days_give_what_one_backfill_does_and_tell_each_fault_onc
     assert_same_results(daily, at_once, ["scores", "events"])
     events = rows(daily, "SELECT kind, status FROM events ORDER BY start")
     assert events.to_numpy().tolist() == [["stuck", "ended"], ["spike", "ended"], ["missing data", "ended"]]
-    assert sorted(json.loads(path.read_text())["kind"] for path in webhook.waiting(daily)) == sorted(events["kind"])
+    assert sorted(one.fields["kind"] for one in outbox.waiting(daily) if one.topic == "incident") == sorted(
+        events["kind"]
+    )
     assert rows(daily, "FROM event_history WHERE status = 'ongoing'")["event_id"].nunique() == 1
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from anomaly_core import InputError, detect, load
 from pipelines.monitoring import steps
-from pipelines.monitoring.models import saved_model
+from pipelines.monitoring.model_files import saved_model
 from pipelines.monitoring.retraining import challenge
 from pipelines.monitoring.site_knowledge import knowledge_file, misnamed_channels
 from pipelines.store.warehouse import query

@@ -18,6 +18,7 @@ from pipelines.monitoring.site import all_sites
 from pipelines.store.home import open_home
 from pipelines.store.tracking import MLFLOW_ENVIRONMENT, Tracker
 from pipelines.store.warehouse import query
+from tests import forked
 from tests.pipelines.homes import assert_same_results, catch_up, configure, drop, new_home, pump, rows
 from tests.pipelines.servers import eventually, free_port, started
 
@@ -59,11 +60,12 @@ def test_runs_killed_at_random_points_lose_and_double_nothing(tmp_path, undistur
         "lake/scores/*",
         "lake/events/*",
     ):
-        with started("plantwatch", "run", "--home", home.root, **QUIET) as run:
-            while run.poll() is None and not any(home.root.glob(sign)):
-                time.sleep(0.002)
-            time.sleep(rng.uniform(0, 0.03))
-            run.kill()
+        run = forked.start(["run", "--home", home.root], tmp_path, dict(os.environ))
+        while run.is_alive() and not any(home.root.glob(sign)):
+            time.sleep(0.002)
+        time.sleep(rng.uniform(0, 0.03))
+        run.kill()
+        run.join()
     plantwatch("run", "--home", home.root)
     assert_sound(home, undisturbed, plantwatch)
     with dg.DagsterInstance.from_config(str(home.dagster)) as instance:
@@ -175,15 +177,19 @@ def test_a_site_that_fails_holds_up_no_other(tmp_path, plantwatch):
 @pytest.mark.servers
 def test_scoring_goes_on_while_mlflow_is_down_and_it_catches_up(tmp_path, undisturbed, plantwatch):
     port = free_port()
-    home = fleet(tmp_path / "home", services=f'mlflow_tracking_uri = "http://127.0.0.1:{port}"')
-    assert "the next run logs them" in plantwatch("run", "--home", home.root).stderr
+    home = fleet(tmp_path / "home", services=f'mlflow_tracking_uri = "http://user:hunter2@127.0.0.1:{port}"')
+    down = plantwatch("run", "--home", home.root)
+    assert "the next run logs them" in down.stderr
     assert_same_results(home, undisturbed)
     environment = MLFLOW_ENVIRONMENT | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     options = "--host", "127.0.0.1", "--port", port, "--workers", 1, "--backend-store-uri", "sqlite:///server.db"
     with started("mlflow", "server", *options, env=environment, cwd=tmp_path, **QUIET):
         eventually(lambda: requests.get(f"http://127.0.0.1:{port}/health").ok, "MLflow")
-        plantwatch("run", "--home", home.root)
+        up = plantwatch("run", "--home", home.root, program="plantwatch")
         assert_sound(home, undisturbed, plantwatch)
+    assert "hunter2" not in down.stdout + down.stderr + up.stdout + up.stderr
+    files = [path for path in tmp_path.rglob("*") if path.is_file() and path != home.settings_file]
+    assert [path for path in files if b"hunter2" in path.read_bytes()] == []
 
 
 @pytest.mark.servers

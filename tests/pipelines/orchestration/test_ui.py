@@ -9,10 +9,12 @@ import psutil
 import pytest
 import requests
 
+from anomaly_core.files import safe_name
 from pipelines.orchestration.assets.freshness import site_key
 from pipelines.orchestration.planning import due_ranges
 from pipelines.store.warehouse import query
-from tests.pipelines.homes import RESULTS, day, drop, new_home, pump
+from tests.pipelines.alerts.listeners import listening
+from tests.pipelines.homes import RESULTS, configure, day, drop, new_home, pump
 from tests.pipelines.servers import Ui, eventually, free_port, running_ui, started
 
 pytestmark = pytest.mark.servers
@@ -123,6 +125,29 @@ def test_the_asset_graph_and_the_models_run_open_in_a_browser(home, ui, browser)
     run_id = query(home, "FROM models WHERE site = 'pump'").mlflow_run_id[0]
     answer = requests.get(f"{ui.mlflow}/api/2.0/mlflow/artifacts/list", {"run_id": run_id}).json()
     assert [file["path"] for file in answer["files"]] == ["model"]
+
+
+def test_a_killed_run_is_retried_at_once_and_told_of_and_then_the_heartbeat_goes_on(home, ui):
+    def told():
+        return [message["topic"] for message in hook.messages if message and message["kind"] == "failed run"]
+
+    with listening() as hook:
+        configure(
+            home, services=f'webhook = "{hook.url}"\nwebhook_updates = true\nheartbeat = "{hook.url}"', more=SITES
+        )
+        with home.lock(f"site-{safe_name('pump')}"):  # the run waits for this, and is killed meanwhile
+            receipts = len([*home.lake.glob("source_files/*.parquet")])
+            drop(home, ".pump", pump(41)).rename(home.inbox / "pump.csv")
+            eventually(lambda: len([*home.lake.glob("source_files/*.parquet")]) > receipts, "the file to be read")
+            [run_id] = (run["runId"] for run in ui.runs() if (run["jobName"], run["status"]) == ("intake", "STARTED"))
+            [mark] = home.locks.glob(f"run-{run_id}-*.held")
+            [process] = (
+                one for one in psutil.Process(ui.process.pid).children(True) if mark.stem.endswith(f"-{one.pid}")
+            )
+            process.kill()
+        eventually(lambda: told()[1:] and None in hook.messages, "the messages and the heartbeat")
+    assert told() == ["notice", "over"]
+    assert str(query(home, "SELECT max(timestamp)::DATE FROM scores WHERE site = 'pump'").iloc[0, 0].date()) == day(40)
 
 
 def test_servers_listen_on_loopback_only_once_per_home_and_stop_when_told(home, ui, plantwatch):

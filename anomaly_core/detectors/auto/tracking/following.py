@@ -146,7 +146,9 @@ def follow(
             if memory.is_open:
                 out.phase[cell] = carry_on(track, memory, sign, worst, miss)
                 out.height[cell] = memory.height
-                if not inputs.teaches[cell]:
+                if inputs.accepts[cell]:
+                    out.phase[cell] = ACCEPTED
+                elif not inputs.teaches[cell]:
                     out.phase[cell] = min(out.phase[cell], FAULTY)
                     continue
                 learn_on_trial(track, memory, profiles, slot, expected + miss, lever, spread)

@@ -134,11 +134,12 @@ class Inputs(NamedTuple):
     doubts: Floats  # variance beyond the usual
     strangeness: Floats
     teaches: Flags
+    accepts: Flags  # a user has said that what is amiss is the new normal
 
     @classmethod
     def of(cls, readings: Floats) -> Inputs:
         bases, doubts, strangeness = np.zeros((3, *readings.shape))
-        return cls(readings, bases, doubts, strangeness, np.ones(readings.shape, bool))
+        return cls(readings, bases, doubts, strangeness, np.ones(readings.shape, bool), np.zeros(readings.shape, bool))
 
 
 class Followed(NamedTuple):

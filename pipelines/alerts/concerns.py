@@ -1,0 +1,99 @@
+"""What is amiss in a home now, besides its incidents."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+
+from pipelines.monitoring import inbox
+from pipelines.monitoring.clock import site_times
+from pipelines.monitoring.heard import lost_sensors
+from pipelines.monitoring.merging import time_span
+from pipelines.monitoring.models import model_records, reigns
+from pipelines.monitoring.quieting import MISSING
+from pipelines.monitoring.receipts import receipt_file
+from pipelines.monitoring.site import Site, all_sites
+from pipelines.monitoring.site_knowledge import misnamed_channels
+from pipelines.monitoring.told import told_of
+from pipelines.monitoring.verdicts import NEW_NORMAL, verdicts
+from pipelines.store.home import Home
+from pipelines.store.lake import read_records
+
+FRESH = timedelta(days=7)  # a home is fed live if some site's latest reading was no older than this when it came
+BACKLOG_SECONDS = 60
+NEW_SENSOR = "new sensor"
+
+
+@dataclass(frozen=True)
+class Concern:
+    """Its `kind`, `site` and `subject` say which it is. The sentence may change while it lasts."""
+
+    kind: str
+    site: str | None
+    subject: str
+    sentence: str
+    when_over: str | None
+    is_told: bool = False  # an incident has said as much already
+    is_sure: bool = True  # if not, it may go on but is not raised
+
+
+def concerns(home: Home) -> Iterator[Concern]:
+    sites = [site for site in all_sites(home) if site.days_so_far]
+    yield from _silent_sites(home, sites)
+    for site in sites:
+        yield from _sensors(site)
+    names = {site.name for site in sites}
+    for name, reason in inbox.refusals(home).items():
+        owner = inbox.site_of_file(name) if inbox.site_of_file(name) in names else None
+        yield Concern("file set aside", owner, name, f"Set aside: {reason}", f"{name} is no longer set aside.")
+    for mistake in misnamed_channels(home):
+        yield Concern("mistaken setting", None, mistake, mistake, "The setting names a channel that exists.")
+
+
+def _silent_sites(home: Home, sites: Sequence[Site]) -> Iterator[Concern]:
+    latest = {site.name: datetime.fromisoformat(time_span(site, *site.days_so_far[-1:] * 2)[1]) for site in sites}
+    is_live = any(_came_fresh(site, latest[site.name]) for site in sorted(sites, key=lambda one: latest[one.name])[-5:])
+    # Files that have lain in the inbox while Plantwatch was stopped may hold what seems to be missing.
+    unread = {
+        inbox.site_of_file(one.name)
+        for one in inbox.arrivals(home, inbox.Seen.load(home))
+        if one.quiet_for > BACKLOG_SECONDS
+    }
+    for site in sites:
+        # Times without a zone are taken to be on this machine's clock.
+        clock = datetime.now(UTC if site.timezone else None).replace(tzinfo=None)
+        present = clock if is_live else min(clock, max(latest.values()))
+        if present - latest[site.name] > timedelta(hours=site.settings.silent_hours):
+            others = "" if is_live else ", while other sites have"
+            sentence = f"Site {site.name!r} has sent no reading since {_moment(site, latest[site.name])}{others}."
+            over, is_sure = f"Site {site.name!r} is no longer silent.", unread <= latest.keys() - {site.name}
+            yield Concern("silent site", site.name, "", sentence, over, is_sure=is_sure)
+
+
+def _came_fresh(site: Site, latest: datetime) -> bool:
+    first = min(source.receipt for source in site.sources if source.last >= latest.isoformat())
+    received = read_records(receipt_file(site.home, first))[0]["received_at"]
+    return bool(received - latest <= max(FRESH, timedelta(hours=2 * min(site.settings.silent_hours, 24 * 90))))
+
+
+def _sensors(site: Site) -> Iterator[Concern]:
+    lost = lost_sensors(site)
+    for name, last in lost.items():
+        marks = [mark for mark in verdicts(site.home, site.name) if mark["verdict"] == NEW_NORMAL]
+        if any(mark["top_channel"] == name and mark["kind"] == MISSING and mark["end"] > last for mark in marks):
+            continue
+        is_told = any(one.top_channel == name and one.kind == MISSING and one.end > last for one in told_of(site))
+        sensor = f"Sensor {name!r} at site {site.name!r}"
+        sentence = f"{sensor} has sent no reading since {_moment(site, last)}, while others there have."
+        yield Concern("lost sensor", site.name, name, sentence, f"{sensor} is no longer missed.", is_told)
+    line = reigns(site)
+    if champion := line and model_records(site).get(line[-1].model_id):
+        for name in sorted(site.heard.keys() - {*champion["channels"], *lost}):
+            sensor = f"Sensor {name!r} at site {site.name!r}"
+            sentence = f"{sensor} is stored, but not scored until a model that knows it is promoted."
+            yield Concern(NEW_SENSOR, site.name, name, sentence, f"{sensor} no longer waits for a model.")
+
+
+def _moment(site: Site, stored: datetime) -> str:
+    return f"{site_times(np.array([stored], 'datetime64[us]'), site.timezone)[0]:%Y-%m-%d %H:%M}"

@@ -1,0 +1,92 @@
+"""The `notices` table: each concern is told once when it comes, and once when it is over."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from anomaly_core.files import digest
+from pipelines.alerts.concerns import NEW_SENSOR, Concern, concerns
+from pipelines.monitoring.failures import Failure, failures, forget_failure
+from pipelines.monitoring.outbox import Message, Topic, post
+from pipelines.store.home import Home
+from pipelines.store.lake import Record, now, read_records, write_records
+
+SEVERITY, MINOR_SEVERITY = 10.0, 1.0  # for a webhook, whose messages all have one
+
+
+def notices_file(home: Home) -> Path:
+    return home.lake / "notices" / "all.parquet"
+
+
+def notices(home: Home) -> list[Record]:
+    return read_records(notices_file(home))
+
+
+def open_notices(home: Home) -> list[Record]:
+    return [notice for notice in notices(home) if notice["over_at"] is None]
+
+
+def are_behind(home: Home) -> list[str]:
+    """The ids of the notices that have yet to be raised, changed or ended."""
+    stored = notices(home)
+    return [notice["notice_id"] for notice in _brought_up_to_date(home, stored, failures(home)) if notice not in stored]
+
+
+def update_notices(home: Home) -> bool:
+    """Says whether anything changed."""
+    with home.lock("notices"):
+        stored, failed = {notice["notice_id"]: notice for notice in notices(home)}, failures(home)
+        updated = list(_brought_up_to_date(home, [*stored.values()], failed))
+        changed = [notice for notice in updated if notice != stored.get(notice["notice_id"])]
+        for notice in changed:
+            if notice["is_sent"] and notice["notice_id"] not in stored:
+                post(home, _message(notice, Topic.NOTICE))
+            if notice["is_sent"] and notice["over_at"] and notice["when_over"]:
+                post(home, _message(notice, Topic.OVER))
+        if changed:
+            write_records(notices_file(home), updated)
+        for failure in failed:
+            if failure.is_over:
+                forget_failure(home, failure)
+        return bool(changed)
+
+
+def _brought_up_to_date(home: Home, stored: list[Record], failed: list[Failure]) -> Iterator[Record]:
+    """A failure that was over before anyone looked is told all the same."""
+    found = [(concern, False) for concern in concerns(home)]
+    found += [(Concern(one.kind, one.site, one.subject, one.sentence, one.when_over), one.is_over) for one in failed]
+    fresh = {(concern.kind, concern.site, concern.subject): (concern, is_over) for concern, is_over in found}
+    keys = [(notice["kind"], notice["site"], notice["subject"]) for notice in stored]
+    for key, notice in zip(keys, stored, strict=True):
+        if notice["over_at"]:
+            yield notice
+        else:
+            concern, is_over = fresh.pop(key, (None, True))
+            yield notice | ({"over_at": now()} if is_over or not concern else {"sentence": concern.sentence})
+    for key, (concern, is_over) in fresh.items():
+        if not concern.is_sure:
+            continue
+        about = {name: vars(concern)[name] for name in ("kind", "site", "subject", "sentence", "when_over")}
+        times = {"raised_at": now(), "over_at": now() if is_over else None}
+        yield {"notice_id": digest(key, keys.count(key))[:12]} | about | times | {"is_sent": not concern.is_told}
+
+
+def _message(notice: Record, topic: Topic) -> Message:
+    is_over, is_minor, site = topic == Topic.OVER, notice["kind"] == NEW_SENSOR, notice["site"]
+    sentence = notice["when_over"] if is_over else notice["sentence"]
+    fields = {
+        "event_id": notice["notice_id"],
+        "site": site or "",
+        "start": f"{notice['raised_at']:%Y-%m-%dT%H:%M:%S}Z",
+        "end": f"{notice['over_at'] if is_over else notice['raised_at']:%Y-%m-%dT%H:%M:%S}Z",
+        "severity": MINOR_SEVERITY if is_minor else SEVERITY,
+        "kind": notice["kind"],
+        "channels": notice["subject"] if notice["kind"].endswith("sensor") else "",
+        "explanation": sentence,
+        "expected": None,
+        "observed": None,
+        "status": "ended" if is_over or not notice["when_over"] else "ongoing",
+    }
+    fields["raised"] = fields["start"]
+    headline = f"{'Over: ' * is_over}{notice['kind'].capitalize()}{f' at {site}' if site else ''}"
+    identity = f"{notice['notice_id']}{'-2' * is_over}"
+    return Message(identity, topic, site, headline, sentence, fields, MINOR_SEVERITY if is_minor else None)
