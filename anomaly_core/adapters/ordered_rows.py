@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from anomaly_core.errors import InputError
 from anomaly_core.knowledge import KEYWORDS, Knowledge
@@ -19,6 +20,8 @@ def as_series(values: Floats, index: object, channels: Sequence[str]) -> Series:
         index = pd.RangeIndex(len(values))
     elif not (index.is_monotonic_increasing and index.is_unique):
         raise InputError("The times of the index do not rise from row to row. Sort it, and drop repeated times.")
+    elif index.tz is not None:  # pytz's and dateutil's zones, as the reader has them
+        index = pd.DatetimeIndex(pa.array(index).to_pandas())
     return Series("data", index, tuple(channels), np.where(np.isinf(values), np.nan, values))
 
 

@@ -16,7 +16,6 @@ from anomaly_core.files import digest, write_text
 from anomaly_core.knowledge import NOTHING, Knowledge
 from anomaly_core.signals.days_off import DAY
 from pipelines.monitoring.clock import shifted, zone_of
-from pipelines.monitoring.merging import merge
 from pipelines.monitoring.site import Site, all_sites
 from pipelines.monitoring.verdicts import NEW_NORMAL, verdicts
 from pipelines.store.home import DamagedFile, Home
@@ -98,9 +97,8 @@ def misnamed_channels(home: Home) -> Iterator[str]:
         return
     checks = []
     for site in all_sites(home):
-        if days := site.days_with_readings:
-            modelled = (name for model in read_records(site.file_in("models")) for name in model["channels"])
-            channels = {*merge(site, days[-1], days[-1]).channels, *modelled}
+        modelled = (name for model in read_records(site.file_in("models")) for name in model["channels"])
+        if channels := {*site.heard, *modelled}:
             everywhere |= channels
             if site.name in settings.sites:
                 checks.append((f'[sites."{site.name}"]', settings.sites[site.name], channels))

@@ -73,12 +73,16 @@ def tell_of_events(
             told.is_quiet &= identity not in confirmed
             _follow_up(site, told, event, latest, may_go_on=event["status"] == ONGOING or identity in watched)
         elif not event["quieted_by"]:
+            # Its id may be that of an incident which was told, and which a correction has since moved.
+            namesake = next((one for one in records.values() if one.told_as == identity), None)
             records[identity] = told = Told.of(event, latest, now())
-            _post(site, told, event, Topic.INCIDENT, "")
+            if namesake:
+                told.messages = namesake.messages = namesake.messages + 1
+            _post(site, told, event, Topic.WORSE if namesake else Topic.INCIDENT, "")
     versions = {event["event_id"]: event for event in history}
     for told in gone:
         if told.is_open and (event := versions.get(told.event_id, {})):
-            told.is_open, told.messages = False, told.messages + 1
+            told.is_open, told.known_until, told.messages = False, datetime.min, told.messages + 1
             _post(site, told, event, Topic.OVER, "Withdrawn: ", "It is no longer found as an incident of its own.")
     if [*records.values()] != before:
         write_records(site.file_in("told"), map(asdict, records.values()))
