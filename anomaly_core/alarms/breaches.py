@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,7 @@ from anomaly_core.knowledge.facts import for_each
 from anomaly_core.series import Flags, Floats, Series
 
 MILDEST_SCORE = 2.0
+SLOW_GAP_ROWS = 90  # between a slowly sampled channel's readings; fewer than monitoring looks back for events
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,14 @@ class Breach:
     @property
     def worst(self) -> int:
         return int(self.beyond[self.by.argmax()])
+
+    def joins(self, other: Breach | None) -> bool:
+        return other is None or (other.channel, other.limit) == (self.channel, self.limit)
+
+    def after(self, earlier: Breach | None) -> Breach:
+        if earlier is None:
+            return self
+        return replace(self, beyond=np.append(earlier.beyond, self.beyond), by=np.append(earlier.by, self.by))
 
     def among(self, rows: NDArray[np.intp]) -> Breach | None:
         kept = np.isin(self.beyond, rows)
@@ -68,5 +77,7 @@ def find_breaches(series: Series, broken: NDArray, gap_rows: int) -> Iterator[Br
                 texts_with.setdefault((name, limit), []).append(number)
     for (name, limit), numbers in sorted(texts_with.items()):
         channel, rows = series.channels.index(name), marked[np.isin(which, numbers)]
-        for run in np.split(rows, np.flatnonzero(np.diff(rows) > gap_rows + 1) + 1):
+        is_next_reading = np.diff(np.cumsum(~np.isnan(series.values[:, channel]))[rows]) == 1
+        is_apart = np.diff(rows) - 1 > np.where(is_next_reading, SLOW_GAP_ROWS, gap_rows)
+        for run in np.split(rows, np.flatnonzero(is_apart) + 1):
             yield Breach(channel, limit, run, np.nan_to_num(np.abs(series.values[run, channel] - limit)))

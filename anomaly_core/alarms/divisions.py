@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from anomaly_core.alarms.diagnosis import CLEAR_ERROR
 from anomaly_core.alarms.episodes import NEAR_ROWS, SILENCES
-from anomaly_core.alarms.findings import Finding, ranked
+from anomaly_core.alarms.findings import SURGE, Finding, ranked
 from anomaly_core.alarms.scored import Scored
 from anomaly_core.alarms.sentences import ENDED, NEW_NORMAL
 from anomaly_core.detectors.contract import Condition
 from anomaly_core.series import Flags, Floats, Series
 
-SURGE = 5.0  # times the furthest that the fault has been out
-WORSE = 2.0  # likewise
+WORSE = 2.0  # times the furthest that the fault has been out
 
 
 class Ruling(NamedTuple):
@@ -50,6 +50,7 @@ def _first_surge(finding: Finding, judged: Series, scored: Scored) -> slice | No
     worst, furthest = np.maximum.accumulate(errors.max(axis=1)), np.fmax.accumulate(misses)
     is_surge = (errors[1:] > SURGE * worst[:-1, None]) & (misses[1:] > SURGE * furthest[:-1]) & (2 * moves > misses[1:])
     is_surge[: earliest - 1] = False
+    is_surge[worst[:-1] < CLEAR_ERROR] = False  # what went before was only its onset
     if not is_surge.any():
         return None
     before, column = np.argwhere(is_surge)[0].tolist()
@@ -68,7 +69,8 @@ def as_ruled(finding: Finding, ruling: Ruling, judged: Series, scored: Scored) -
     if not len(later):
         return (replace(covered, status=NEW_NORMAL) if ruling.closes else finding), None
     rest = _part(finding, slice(int(later[0]), rows.stop), scored, int(later[0]))
-    is_worse = bool(rest.breach and not covered.breach) or _is_worse(finding, cut, judged, scored)
+    before, after = (part.breach.by.max() if part.breach else 0 for part in (covered, rest))
+    is_worse = after > WORSE * before or _is_worse(finding, cut, judged, scored)
     if ruling.closes:
         return replace(covered, status=NEW_NORMAL), rest if is_worse or rest.breach else None
     return (replace(covered, status=ENDED), rest) if is_worse or rows.stop - cut > NEAR_ROWS else (finding, None)

@@ -15,10 +15,10 @@ import pandas as pd
 
 from anomaly_core.alarms.diagnosis import BEYOND_LIMIT, Diagnosis, diagnose
 from anomaly_core.alarms.divisions import Ruling, as_ruled, without_surges
-from anomaly_core.alarms.episodes import DEPARTURES, SILENCES
-from anomaly_core.alarms.findings import MERGE_GAP_ROWS, SURROUNDING_ROWS, Finding, find_findings
+from anomaly_core.alarms.episodes import SILENCES
+from anomaly_core.alarms.findings import SURROUNDING_ROWS, Finding, find_findings
 from anomaly_core.alarms.scored import Scored
-from anomaly_core.alarms.sentences import NEW_NORMAL, explain, limit_passed
+from anomaly_core.alarms.sentences import explain, limit_passed
 from anomaly_core.alarms.sizes import excess, severity
 from anomaly_core.detectors.contract import Condition
 from anomaly_core.series import Series
@@ -76,18 +76,6 @@ def find_events(series: Series, scored: Scored, rulings: Mapping[str, Ruling] | 
     return pd.DataFrame({name: column(name) for name in EVENT_COLUMNS})
 
 
-def may_go_on(series: Series, scored: Scored, events: pd.DataFrame) -> list[bool]:
-    """For each event, whether the next rows could still become part of it."""
-
-    def is_watched(event: Any) -> bool:
-        channel, end = series.channels.index(event.top_channel), series.timestamps.get_loc(event.end)
-        if scored.condition is not None and scored.condition[end, channel]:
-            return bool((scored.condition[end:, channel] & DEPARTURES).all())
-        return bool(len(series) - 1 - end <= MERGE_GAP_ROWS)
-
-    return [event.status != NEW_NORMAL and is_watched(event) for event in events.itertuples()]
-
-
 def _describe(series: Series, judged: Series, scored: Scored, finding: Finding) -> dict[str, Any]:
     """An event's columns, with row numbers for its times."""
     top, first = finding.channels[0], max(0, finding.rows.start - SURROUNDING_ROWS)
@@ -129,7 +117,7 @@ def _describe(series: Series, judged: Series, scored: Scored, finding: Finding) 
         "channels": ", ".join(names),
         "explanation": explanation,
         "peak": first + peak,
-        "expected": expected[peak],
+        "expected": finding.breach.limit if finding.breach and np.isnan(expected[peak]) else expected[peak],
         "observed": observed,
         "top_channel": names[0],
         "raised": finding.raised,

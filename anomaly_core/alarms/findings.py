@@ -8,16 +8,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from anomaly_core.alarms.breaches import Breach, find_breaches
-from anomaly_core.alarms.episodes import NEAR_ROWS, SILENCES, Episode, find_episodes, incidents
+from anomaly_core.alarms.episodes import NEAR_ROWS, NEAR_SHARE, SILENCES, Episode, find_episodes, incidents
 from anomaly_core.alarms.scored import NAMED_SHARE, Scored
 from anomaly_core.alarms.sentences import ENDED, NEW_NORMAL, ONGOING
 from anomaly_core.detectors.contract import Condition
-from anomaly_core.series import Series
+from anomaly_core.series import Floats, Series
 from anomaly_core.signals.edges import runs
 
 MERGE_GAP_ROWS = 12  # bare alarms with no more quiet rows than this between them are one event
 SURROUNDING_ROWS = 48  # on either side of an event, to tell its kind by
 MOST_NAMED = 5
+FROZEN_ECHO = 20.0  # spreads: how far a frozen sensor counts as out, since it misleads the channels that it explains
+SURGE = 5.0  # times as far out as the fault around it: this is an incident of its own
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,13 +46,15 @@ def find_findings(series: Series, scored: Scored) -> list[Finding]:
 
 def _with_breach(findings: list[Finding], breach: Breach, series: Series) -> list[Finding]:
     """A breach within a fault of its channel is part of that. Otherwise the faults within it are part of the breach."""
-    rows, own = breach.rows, [one for one in findings if one.may_show(breach.channel) and not one.breach]
+    rows, own = breach.rows, [one for one in findings if one.may_show(breach.channel) and breach.joins(one.breach)]
     for host in own:
         if _lies_within(rows, host.rows):
             channels = list(dict.fromkeys([*host.channels, breach.channel]))
-            grown = replace(host, raised=min(host.raised, rows.start), channels=channels, breach=breach)
+            grown = replace(
+                host, raised=min(host.raised, rows.start), channels=channels, breach=breach.after(host.breach)
+            )
             return [grown if one is host else one for one in findings]
-    parts = [one for one in own if _lies_within(one.rows, rows)]
+    parts = [one for one in own if not one.breach and _lies_within(one.rows, rows)]
     channels = list(dict.fromkeys([breach.channel, *(channel for one in parts for channel in one.channels)]))
     status = ONGOING if _is_unanswered(series, rows.stop, breach.channel) else ENDED
     raised = min([rows.start, *(one.raised for one in parts)])
@@ -94,13 +98,12 @@ def _followed(series: Series, scored: Scored) -> Iterator[Finding]:
         return
     errors = (scored.as_judged(series).values - scored.expected) / scored.spread
     is_judged = np.asarray(~np.isnan(scored.expected).all(axis=1))
-    for episodes in incidents(list(find_episodes(scored.condition, series.values, errors, is_judged))):
-        blame = np.zeros(len(series.channels))
-        for episode in episodes:
-            rows = slice(episode.raised, episode.stop)
-            weights = np.nan_to_num(scored.score[rows]) @ scored.blame[rows, episode.channel]
-            blame[episode.channel] = max(blame[episode.channel], weights, 1e-9)
-        channels = ranked(blame)
+    waiting = incidents(list(find_episodes(scored.condition, series.values, errors, is_judged)))
+    for episodes in waiting:
+        channels = _blamed(episodes, scored)
+        if apart := _brief_but_far_worse(episodes, channels[0], errors):
+            waiting += [apart, [one for one in episodes if one not in apart]]
+            continue
         leading = max((one for one in episodes if one.channel == channels[0]), key=_weight)
         # A channel that is not named only echoes the fault, and may do so late.
         own = [one for one in episodes if one.channel in channels or one.stop == len(series) or one.cause & SILENCES]
@@ -117,6 +120,37 @@ def _followed(series: Series, scored: Scored) -> Iterator[Finding]:
         is_accepted = any(one.is_accepted and one.stop == stop for one in own)
         status = NEW_NORMAL if is_accepted else ONGOING if is_open else ENDED
         yield Finding(slice(start, stop), min(one.raised for one in episodes), channels, status, cause)
+
+
+def _blamed(episodes: list[Episode], scored: Scored) -> list[int]:
+    blame = np.zeros(scored.blame.shape[1])
+    for episode in episodes:
+        rows = slice(episode.raised, episode.stop)
+        weights = np.nan_to_num(scored.score[rows]) @ scored.blame[rows, episode.channel]
+        blame[episode.channel] = max(blame[episode.channel], weights, 1e-9)
+    return ranked(blame)
+
+
+def _brief_but_far_worse(episodes: list[Episode], top: int, errors: Floats) -> list[Episode]:
+    """Blame goes by length, so a mild fault that lasts would hide these, with their echoes, in another channel."""
+
+    def peak(episode: Episode) -> float:
+        return float(np.fmax.reduce(np.abs(errors[episode.start : episode.stop, episode.channel]), initial=0))
+
+    leading = [one for one in episodes if one.channel == top]
+    longest, worst = (
+        max(map(len, leading)),
+        max(max(peak(one), FROZEN_ECHO * (one.cause == Condition.STUCK)) for one in leading),
+    )
+    for one in episodes:
+        if one.cause == Condition.DEPARTED and len(one) < NEAR_SHARE * longest and peak(one) > SURGE * worst > 0:
+            own = slice(one.start, one.stop)
+            return [
+                other
+                for other in episodes
+                if other.channel != top and _lies_within(slice(other.start, other.stop), own)
+            ]
+    return []
 
 
 def _weight(episode: Episode) -> float:

@@ -10,6 +10,7 @@ from anomaly_core.alarms.sizes import Excess, seconds_spanned
 from anomaly_core.series import Floats, Series
 
 ENDED, ONGOING, NEW_NORMAL = "ended", "ongoing", "new normal"  # an event's status
+ABOVE, BELOW = "above its upper", "below its lower"
 DIGITS = (3, 9)  # the fewest and the most significant digits shown
 SECONDS = {"day": 86_400, "hour": 3600, "minute": 60, "second": 1}
 
@@ -43,12 +44,18 @@ def explain(
 
 def limit_passed(series: Series, breach: Breach) -> str:
     name, worst, rows = series.channels[breach.channel], series.values[breach.worst, breach.channel], breach.rows
-    limit = f"{'above its upper' if worst > breach.limit else 'below its lower'} limit of {breach.limit:.10g}"
+    limit = f"{ABOVE if worst > breach.limit else BELOW} limit of {breach.limit:.10g}"
     seen, began = _pair(worst, breach.limit)[0], _moment(series, rows.start)
     if rows.stop - rows.start == 1:
         return f"{name} was {limit} at {began}, reading {seen}."
     lasted = _duration(series[rows], slice(0, rows.stop - rows.start))
-    return f"{name} was {limit} for {lasted} from {began}, reaching {seen}."
+    is_throughout = len(breach.beyond) == np.count_nonzero(~np.isnan(series.values[rows, breach.channel]))
+    when = f"for {lasted}" if is_throughout else f"at {len(breach.beyond):,} readings in the {lasted}"
+    return f"{name} was {limit} {when} from {began}, reaching {seen}."
+
+
+def names_a_limit(explanation: str) -> bool:
+    return any(f" was {side} limit of " in explanation for side in (ABOVE, BELOW))
 
 
 def _what_happened(series: Series, channel: int, name: str, expected: Floats, diagnosis: Diagnosis) -> str:

@@ -4,6 +4,7 @@ import re
 import warnings
 from difflib import get_close_matches
 from functools import cache
+from typing import Any
 
 from anomaly_core.errors import InputError, nearest
 
@@ -43,6 +44,14 @@ def _likeliest_region(text: str) -> str:
         for name, part in getattr(holidays, country).subdivisions_aliases.items():
             regions.setdefault(name.casefold(), f"{country}-{part}")
     return regions[get_close_matches(text.casefold().replace(" ", ""), regions, n=1, cutoff=0)[0]]
+
+
+def parts_of(calendar: Any) -> list[str]:
+    """The regions of one of the package's own calendars, or of a sum of them, and the further days that it holds."""
+    regions = getattr(calendar, "holidays", [calendar])
+    codes = ["-".join(filter(None, [one.country, one.subdiv])) for one in regions if getattr(one, "country", None)]
+    public = {day for code in codes for day in public_holidays(code)}
+    return [*codes, *({day.isoformat() for day in calendar} - public)]
 
 
 @cache

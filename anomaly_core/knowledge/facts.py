@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 
 from anomaly_core.errors import InputError, nearest
 from anomaly_core.files import digest
-from anomaly_core.knowledge.countries import public_holidays, region_code
+from anomaly_core.knowledge.countries import parts_of, public_holidays, region_code
 from anomaly_core.knowledge.diary import BLANK, Diary, diary_of
 from anomaly_core.knowledge.stretches import closure, edges_of, items_of, period
 from anomaly_core.reading.grid import find_name
@@ -147,12 +147,12 @@ def _listed(given: Any) -> list[Any]:
 
 def _holidays(given: Any) -> tuple[str, ...]:
     def one(item: Any) -> str:
-        if country := getattr(item, "country", None):  # a calendar of the `holidays` package
-            item = "-".join(filter(None, [country, item.subdiv]))
         return region_code(item) if isinstance(item, str) and re.match(r"\s*[^\d\s]", item) else closure(item)
 
-    items = [] if given is None else [given] if getattr(given, "country", None) else items_of(given)
-    return tuple(sorted({*map(one, items)}))
+    items = [] if given is None else [given] if hasattr(given, "subdiv") else items_of(given)
+    return tuple(
+        sorted({one(part) for item in items for part in (parts_of(item) if hasattr(item, "subdiv") else [item])})
+    )
 
 
 def _by_channel(

@@ -6,6 +6,7 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 
+from anomaly_core.errors import nearest
 from pipelines.monitoring import inbox
 from pipelines.monitoring.clock import site_times
 from pipelines.monitoring.heard import lost_sensors
@@ -19,6 +20,7 @@ from pipelines.monitoring.told import told_of
 from pipelines.monitoring.verdicts import NEW_NORMAL, verdicts
 from pipelines.store.home import Home
 from pipelines.store.lake import read_records
+from pipelines.store.settings import matches
 
 FRESH = timedelta(days=7)  # a home is fed live if some site's latest reading was no older than this when it came
 BACKLOG_SECONDS = 60
@@ -34,7 +36,7 @@ class Concern:
     subject: str
     sentence: str
     when_over: str | None
-    is_told: bool = False  # an incident has said as much already
+    known_up_to: float | None = None  # the severity of an incident that has said as much already
     is_sure: bool = True  # if not, it may go on but is not raised
 
 
@@ -47,8 +49,16 @@ def concerns(home: Home) -> Iterator[Concern]:
     for name, reason in inbox.refusals(home).items():
         owner = inbox.site_of_file(name) if inbox.site_of_file(name) in names else None
         yield Concern("file set aside", owner, name, f"Set aside: {reason}", f"{name} is no longer set aside.")
-    for mistake in misnamed_channels(home):
-        yield Concern("mistaken setting", None, mistake, mistake, "The setting names a channel that exists.")
+    for mistake in (*misnamed_channels(home), *_misnamed_sites(home, names)):
+        yield Concern("mistaken setting", None, mistake, mistake, "A setting that was mistaken is no longer so.")
+
+
+def _misnamed_sites(home: Home, names: set[str]) -> Iterator[str]:
+    for number, entry in enumerate(home.settings.services.notify, start=1):
+        for pattern in entry.sites:
+            if names and not any(matches(name, pattern) for name in names):
+                mend = nearest(pattern, sorted(names), "sites")
+                yield f"Entry {number} of notify names {pattern!r}, which matches no site. {mend}"
 
 
 def _silent_sites(home: Home, sites: Sequence[Site]) -> Iterator[Concern]:
@@ -81,12 +91,13 @@ def _sensors(site: Site) -> Iterator[Concern]:
     lost = lost_sensors(site)
     for name, last in lost.items():
         marks = [mark for mark in verdicts(site.home, site.name) if mark["verdict"] == NEW_NORMAL]
-        if any(mark["top_channel"] == name and mark["kind"] == MISSING and mark["end"] > last for mark in marks):
+        if any(name in mark["amiss"] and mark["kind"] == MISSING and mark["end"] > last for mark in marks):
             continue
-        is_told = any(one.top_channel == name and one.kind == MISSING and one.end > last for one in told_of(site))
+        told = [one for one in told_of(site) if name in one.channels and one.kind == MISSING and one.end > last]
+        known_up_to = max((one.highest_severity for one in told), default=None)
         sensor = f"Sensor {name!r} at site {site.name!r}"
         sentence = f"{sensor} has sent no reading since {_moment(site, last)}, while others there have."
-        yield Concern("lost sensor", site.name, name, sentence, f"{sensor} is no longer missed.", is_told)
+        yield Concern("lost sensor", site.name, name, sentence, f"{sensor} is no longer missed.", known_up_to)
     line = reigns(site)
     if champion := line and model_records(site).get(line[-1].model_id):
         for name in sorted(site.heard.keys() - {*champion["channels"], *lost}):

@@ -8,7 +8,7 @@ from anomaly_core.alarms.sentences import ONGOING
 from anomaly_core.files import write_text
 from anomaly_core.reading.account import counted
 from pipelines.alerts.delivery import notifiers
-from pipelines.alerts.notices import open_notices
+from pipelines.alerts.notices import notices, open_notices
 from pipelines.alerts.notifying import Notifier
 from pipelines.alerts.wording import listed, plain
 from pipelines.monitoring.event_tables import stored_events
@@ -67,9 +67,16 @@ def _summary(home: Home, receiver: Notifier, since: datetime) -> tuple[str, list
                     lasting.append(event)
     standing = [plain(notice["sentence"]) for notice in open_notices(home) if receiver.covers(notice["site"])]
     lines = ["Needs attention:", *listed(standing)] * bool(standing)
+    passed = [
+        plain(one["sentence"])
+        for one in notices(home)
+        if one["over_at"] and one["over_at"] > since and receiver.covers(one["site"])
+    ]
+    lines += ["Over by now:", *listed(passed)] * bool(passed)
     for heading, events in (("New or worse:", new), ("Still going on:", lasting)):
         ranked = sorted(events, key=lambda event: -event["severity"])
         lines += [heading, *listed([plain(f"{one['site']}: {one['explanation']}") for one in ranked])] * bool(events)
     lines = (lines or ["All is well."]) + [f"Kept quiet by your verdicts: {quiet:,}."] * bool(quiet)
-    counts = f"{counted(len(new), 'new incident')}, {len(lasting):,} going on, {counted(len(standing), 'notice')}"
+    told = counted(len(standing) + len(passed), "notice")
+    counts = f"{counted(len(new), 'new incident')}, {len(lasting):,} going on, {told}"
     return f"Daily digest of {home.root.name}: {counts}", lines

@@ -51,6 +51,11 @@ def _is_owed(message: Message, to: Sequence[Receiver]) -> bool:
 def _deliver_to(
     home: Home, receiver: Receiver, owed: list[Message], everyone: list[Receiver], delivery: Delivery
 ) -> None:
+    last_word = {message.about: message for message in owed}
+    for message in (one for one in owed if one.topic == Topic.OVER and last_word[one.about] is not one):
+        message.sent_to.append(receiver.id)  # the trouble is back, so this all-clear is no longer true
+        keep(home, message)
+    owed = [message for message in owed if receiver.id not in message.sent_to]
     suspects = {message.about for message in owed if message.failures.get(receiver.id, 0) >= SUSPECT_AFTER}
     held_up, busy, reasons = set[str](), 0, dict[str, None]()
     for bundle in receiver.bundled(sorted(owed, key=lambda message: message.about in suspects)):

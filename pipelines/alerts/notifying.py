@@ -4,17 +4,16 @@ import logging
 import re
 import tempfile
 from collections.abc import Sequence
-from fnmatch import fnmatchcase
 from pathlib import Path
 
 from anomaly_core.errors import InputError
 from anomaly_core.files import digest
 from pipelines.alerts.receivers import Receiver, Trouble, Undelivered
-from pipelines.alerts.wording import shortened, title_and_body
+from pipelines.alerts.wording import link_to, shortened, title_and_body
 from pipelines.monitoring.outbox import Message, Topic
 from pipelines.store.addresses import revealed
 from pipelines.store.home import Home
-from pipelines.store.settings import Notify
+from pipelines.store.settings import Notify, matches
 
 FLOOD = 6  # messages at once, which become one digest
 TIMEOUT_SECONDS = 30
@@ -26,22 +25,18 @@ class Notifier(Receiver):
     def __init__(self, home: Home, entry: Notify, number: int) -> None:
         self._home, self.entry = home, entry
         scheme = re.match(r"(\w+)://", entry.address)
-        self.id = digest(entry.address, entry.sites, entry.least_severity)
+        self.id = digest(entry.model_dump())
         self.name = f"Entry {number} of notify" + (f" ({scheme[1]})" if scheme else "")
 
     def covers(self, site: str | None) -> bool:
         patterns = self.entry.sites
-        return (
-            site is None
-            or not patterns
-            or any(site == one or fnmatchcase(site.lower(), one.lower()) for one in patterns)
-        )
+        return site is None or not patterns or any(matches(site, one) for one in patterns)
 
     def _wants(self, message: Message) -> bool:
         least = self.entry.least_severity
         if not (self.entry.at_once and self.covers(message.site)) or (message.severity or least) < least:
             return False
-        return message.topic != Topic.GROWN or message.earlier_severity < least
+        return message.known_up_to is None or message.known_up_to < least
 
     def bundled(self, messages: Sequence[Message]) -> list[list[Message]]:
         # On a pager, an all-clear resolves its own page, where a digest would raise a new one.
@@ -58,6 +53,15 @@ class Notifier(Receiver):
             return False
 
     def send(self, messages: Sequence[Message]) -> None:
+        try:
+            self._send(messages, *title_and_body(self._home, messages))
+        except Undelivered as failure:
+            if len(messages) == 1 or failure.trouble == Trouble.UNREACHABLE:
+                raise
+            # One name that the service will not take must not hold up all that are in a digest with it.
+            self._send(messages, f"{len(messages):,} alerts", f"The report has them.\n{link_to(self._home)}")
+
+    def _send(self, messages: Sequence[Message], title: str, body: str) -> None:
         import apprise
 
         log = logging.getLogger("apprise")
@@ -75,7 +79,6 @@ class Notifier(Receiver):
             raise Undelivered(
                 Trouble.UNREACHABLE, "is no address that Apprise knows. See https://appriseit.com/services"
             )
-        title, body = title_and_body(self._home, messages)
         body = shortened(body, service.body_maxlen - len(title) - 2)
         kind = "success" if is_over else "info" if first.topic == Topic.SUMMARY else "failure"
         with tempfile.TemporaryDirectory() as scratch:

@@ -26,6 +26,8 @@ class Webhook(Receiver):
         self._home, self._services = home, home.settings.services
 
     def _wants(self, message: Message) -> bool:
+        if message.known_up_to is not None:
+            return False
         is_update = message.topic in (Topic.WORSE, Topic.OVER)
         return message.topic in (Topic.INCIDENT, Topic.NOTICE) or (is_update and self._services.webhook_updates)
 

@@ -31,7 +31,8 @@ def title_and_body(home: Home, messages: Sequence[Message]) -> tuple[str, str]:
         [message] = messages
         lines = message.sentence.splitlines() if message.topic == Topic.SUMMARY else [message.sentence]
         if message.event_id:
-            lines.append(f"Severity {message.fields['severity']:.1f}, id {message.event_id}")
+            amiss = f"Channels amiss: {', '.join(message.channels[:MOST_LISTED])}. " * (len(message.channels) > 1)
+            lines.append(f"{amiss}Severity {message.fields['severity']:.1f}, id {message.event_id}")
         return plain(message.headline), "\n".join([*map(plain, lines), link_to(home, message)])
     kinds = Counter(f"{one.fields['kind']}{', over' * (one.topic == Topic.OVER)}" for one in messages)
     sites = {message.site for message in messages} - {None}

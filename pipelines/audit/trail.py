@@ -11,7 +11,7 @@ from pipelines.audit.ledger_part import event_on_ledger, ledger_checks
 from pipelines.audit.links import Links
 from pipelines.monitoring.catalog import load_catalog
 from pipelines.monitoring.clock import date_of
-from pipelines.monitoring.event_tables import finding, latest_version
+from pipelines.monitoring.event_tables import finding, latest_version, stored_events
 from pipelines.monitoring.inbox import Seen
 from pipelines.monitoring.models import model_records
 from pipelines.monitoring.quieting import quieting_marks
@@ -36,12 +36,12 @@ def audit_event(links: Links, event_id: str) -> Trail:
     with editing_site(links.home, event["site"]) as site:
         model = model_records(site).get(event["model_id"], {})
         receipts = sorted({*event["receipts"], *model.get("receipts", [])})
-        is_current = event_id in {stored["event_id"] for stored in read_records(site.file_in("events"))}
-        quieting = quieting_marks(site, event, verdicts(site.home, site.name)) if is_current else []
+        current = next((stored for stored in stored_events(site) if stored["event_id"] == event_id), None)
+        quieting = quieting_marks(site, current, verdicts(site.home, site.name)) if current else []
         start, end = date_of(event["start"]), date_of(event["end"])
         checks = [check("events", site.name, partial(tables.verify_events, site, start, start))]
         checks.append(links.peak_score(site, event))
-        if is_current:
+        if current:
             checks += _rows(links, site, site.days_in(start, end))
         if event["model_id"]:
             checks += links.model(site, model) if model else [Check("model", event["model_id"], False, "has no record")]
@@ -55,7 +55,9 @@ def audit_event(links: Links, event_id: str) -> Trail:
     about = ("receipt", "file", "sha256", "bytes", "received_at", "options")
     files = [{name: file[name] for name in about} for file in files]
     entries, on_ledger = event_on_ledger(links.home, event_id)
-    return Trail(event, is_current, model, files, entries, quieting, [*checks, *sources, *on_ledger, warehouse])
+    return Trail(
+        event, current is not None, model, files, entries, quieting, [*checks, *sources, *on_ledger, warehouse]
+    )
 
 
 def audit_home(links: Links) -> list[Check]:

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from anomaly_core.errors import InputError
 from pipelines.cli.home_option import HomeOption
 from pipelines.cli.terminal import note, printable, progress_bars
 from pipelines.cli.updating import bring_up_to_date, exit_on_problems, finish
@@ -61,10 +62,20 @@ def mark(
     A false alarm that was marked twice is kept quiet when it comes again. The new normal closes a lasting incident.
     """
     opened = open_home(home)
+    from pipelines.alerts.notices import accept_notice, notices
     from pipelines.monitoring import feedback
     from pipelines.monitoring.retraining import awaits_new_normal
     from pipelines.publishing import outputs
 
+    if any(notice["notice_id"] == event_id for notice in notices(opened)):
+        if verdict != Verdict.NEW_NORMAL:
+            raise InputError(
+                f"{event_id} is a notice, which ends by itself. To close it all the same, give new-normal."
+            )
+        accept_notice(opened, event_id)
+        print(f"Notice {event_id} is closed.")
+        exit_on_problems(finish(opened, {}, has_run=False))
+        return
     marked = feedback.mark(opened, event_id, verdict.value, comment)
     print(printable(f"Event {event_id} at {marked['site']} is marked as {verdict.value}."))
     if verdict == Verdict.NEW_NORMAL:

@@ -52,11 +52,15 @@ def _compute(home: Home, first: str | None, last: str | None) -> dict[str, bool]
 
     with progress_bars(), home_instance(home) as instance, watched_command(home, instance, MONITORING):
         _take_in(home)
-        ranges = [_named_range(home, first, last)] if first or last else due_ranges(home)
+        ranges = _named_range(home, first, last) if first or last else due_ranges(home)
         tags, results = {} if first or last else {ONLY_STALE: ""}, []
         for start, end in ranges:
             note(f"Computing {start}." if start == end else f"Computing {start} to {end}.")
             results.append(run_job(instance, "monitoring", tags=tags | range_tags(start, end)))
+    if (first or last) and not ranges:  # only now, as a mistyped day is no failed run
+        days = _days(home)
+        held = f"It has them from {days[0]} to {days[-1]}." if days else f"Put files in {home.inbox}."
+        raise InputError(f"{home.root} has no readings on the days that --from and --to name. {held}")
     return finish(home, problems_in(results), has_run=bool(results), beats=True)
 
 
@@ -91,14 +95,13 @@ def _take_in(home: Home) -> None:
         note(f"{arrival.name} is still changing, and is left for the next run.")
 
 
-def _named_range(home: Home, first: str | None, last: str | None) -> tuple[str, str]:
+def _days(home: Home) -> list[str]:
+    return sorted({day for site in all_sites(home) for day in site.days if day <= last_open_day()})
 
-    days = sorted({day for site in all_sites(home) for day in site.days if day <= last_open_day()})
-    chosen = [day for day in days if (first or day) <= day <= (last or day)]
-    if not chosen:
-        held = f"It has them from {days[0]} to {days[-1]}." if days else f"Put files in {home.inbox}."
-        raise InputError(f"{home.root} has no readings on the days that --from and --to name. {held}")
-    return chosen[0], chosen[-1]
+
+def _named_range(home: Home, first: str | None, last: str | None) -> list[tuple[str, str]]:
+    chosen = [day for day in _days(home) if (first or day) <= day <= (last or day)]
+    return [(chosen[0], chosen[-1])] if chosen else []
 
 
 def exit_on_problems(problems: Mapping[str, bool]) -> None:

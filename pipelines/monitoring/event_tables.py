@@ -7,8 +7,9 @@ from datetime import datetime
 import numpy as np
 import pyarrow as pa
 
+from anomaly_core.alarms.aftermath import channels_amiss, may_go_on
 from anomaly_core.alarms.divisions import Ruling
-from anomaly_core.alarms.events import EVENT_CONTEXT_ROWS, TIME_COLUMNS, find_events, may_go_on
+from anomaly_core.alarms.events import EVENT_CONTEXT_ROWS, TIME_COLUMNS, find_events
 from anomaly_core.alarms.findings import SURROUNDING_ROWS
 from anomaly_core.alarms.sentences import ENDED
 from anomaly_core.errors import InputError
@@ -52,7 +53,9 @@ def write_events(site: Site, days: Sequence[str], run_id: str) -> int:
     history, models = stored_events(site, "event_history"), model_records(site)
     known = {finding(latest): latest for latest in {event["event_id"]: event for event in history}.values()}
     events = kept + [
-        known.get(finding(event)) or event | _lineage(site, event, models.get(event["model_id"]), run_id)
+        known[finding(event)] | {"amiss": event["amiss"]}
+        if finding(event) in known
+        else event | _lineage(site, event, models.get(event["model_id"]), run_id)
         for event in found
     ]
     changed, events = (
@@ -75,8 +78,8 @@ def _latest_scored(site: Site) -> datetime:
 
 
 def as_in_history(event: Record) -> Record:
-    """Whether an event is kept quiet changes with the verdicts, and is no part of its versions."""
-    return {name: value for name, value in event.items() if name != "quieted_by"}
+    """What decides whether an event is told changes with verdicts and with other events, and makes no new version."""
+    return {name: value for name, value in event.items() if name not in ("quieted_by", "amiss")}
 
 
 def spelt_out(event: Record) -> str:
@@ -95,7 +98,9 @@ def finding(event: Record) -> tuple[object, ...]:
 def stored_events(site: Site, table: str = "events") -> list[Record]:
     """An event that was stored before a column was added gets the value that it implies."""
     events = [_implied(event) | event for event in read_records(site.file_in(table))]
-    if table == "events" and events and "quieted_by" not in events[0]:
+    if table != "events":
+        return [*map(as_in_history, events)]
+    if events and "quieted_by" not in events[0]:
         marked = false_alarm_ids(site.home)
         return [event | {"quieted_by": event["event_id"] if event["event_id"] in marked else None} for event in events]
     return events
@@ -108,6 +113,7 @@ def _implied(event: Record) -> Record:
         "excess": math.nan,
         "group_id": event["event_id"],
         "knowledge_id": None,
+        "amiss": [event["top_channel"]],
     }
 
 
@@ -177,7 +183,11 @@ def _found_from(site: Site, first: str) -> tuple[list[Record], str]:
         columns = {name: found[name].tolist() for name in found} | {name: times[name].tolist() for name in times}
         columns |= {name: rounded(found[name].to_numpy()).tolist() for name in ("severity", "excess")}
         columns |= {"model_id": peaks["model_id"].to_pylist(), "peak_score": peaks["score"].to_pylist()}
-        columns |= {"peak_score_at": peaks["timestamp"].to_pylist(), "is_watched": may_go_on(series, scored, found)}
+        columns |= {
+            "peak_score_at": peaks["timestamp"].to_pylist(),
+            "is_watched": may_go_on(series, scored, found),
+            "amiss": channels_amiss(series, scored, found),
+        }
         events += [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     return sorted(events, key=lambda event: (event["start"], event["event_id"])), calm
 

@@ -20,6 +20,7 @@ def mark(home: Home, event_id: str, verdict: str, comment: str = "") -> Record:
                 f"Event {event_id} is of a limit, which no verdict moves. Change `limits` in {home.settings_file}."
             )
         record = {name: event[name] for name in OF_THE_EVENT} | {"other_channels": _others_amiss(event, events)}
+        record["amiss"] = next((one["amiss"] for one in events if one["event_id"] == event_id), [event["top_channel"]])
         record |= {"verdict": verdict, "comment": comment, "marked_at": now()}
         earlier = [other for other in verdicts(home) if other["event_id"] == event_id]
         with site.stamping("events", _stamps_after(site, event, earlier)):

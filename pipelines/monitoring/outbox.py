@@ -31,16 +31,18 @@ class Message:
     sentence: str
     fields: dict[str, Any]  # the webhook's, among which `event_id` names the incident or notice
     severity: float | None = None  # the highest so far; None for what concerns every receiver
-    earlier_severity: float = 0.0
+    known_up_to: float | None = None  # a receiver whose least severity is no higher than this knows already
     only_to: str | None = None
     event_id: str | None = None  # as the report and the events table now have it
+    channels: list[str] = field(default_factory=list)  # all that are amiss
+    concern: str | None = None  # the same for each notice that it gives rise to
     posted_at: str = field(default_factory=lambda: now().isoformat())
     sent_to: list[str] = field(default_factory=list)
     failures: dict[str, int] = field(default_factory=dict)  # by receiver
 
     @property
     def about(self) -> str:
-        return str(self.fields["event_id"])
+        return self.concern or str(self.fields["event_id"])
 
 
 WEBHOOK = "webhook"

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from datetime import datetime, timedelta, tzinfo
 
 from anomaly_core.alarms.divisions import WORSE
+from anomaly_core.alarms.sentences import names_a_limit
 from pipelines.monitoring.clock import zone_of
 from pipelines.monitoring.site import Site
 from pipelines.monitoring.verdicts import CONFIRMED, FALSE_ALARM, verdicts
@@ -23,10 +24,6 @@ def miss_of(event: Record) -> float:
     return miss if math.isfinite(miss) else 0.0
 
 
-def breaks_a_limit(event: Record) -> bool:
-    return any(f"was {side} limit of " in event["explanation"] for side in ("above its upper", "below its lower"))
-
-
 def with_quieting(site: Site, events: Sequence[Record]) -> list[Record]:
     """Each event with `quieted_by`: the id of the event whose verdict keeps it quiet, or None."""
     marks = verdicts(site.home, site.name)
@@ -41,7 +38,7 @@ def quieting_marks(site: Site, event: Record, marks: Sequence[Record]) -> list[R
         # A correction may have made the very rows that were marked far worse.
         is_worse = event["kind"] != STUCK and miss_of(event) > WORSE * miss_of(own) > 0
         return [own] if own["verdict"] == FALSE_ALARM and not is_worse else []
-    return [] if not marks or breaks_a_limit(event) else pattern_of(site, event, marks)
+    return [] if not marks or names_a_limit(event["explanation"]) else pattern_of(site, event, marks)
 
 
 def pattern_of(site: Site, event: Record, marks: Sequence[Record]) -> list[Record]:
@@ -59,6 +56,8 @@ def pattern_of(site: Site, event: Record, marks: Sequence[Record]) -> list[Recor
     days_ago = {days for days, _ in alike.get(FALSE_ALARM, [])}
     weekdays = {days % 7 for days in days_ago}
     if len(days_ago) < FEWEST_MARKS or (len(weekdays) == 1 and 0 not in weekdays):
+        return []
+    if not {*event["amiss"]} <= {name for _, mark in alike[FALSE_ALARM] for name in mark["amiss"]}:
         return []
     if any(len(weekdays) > 1 or days % 7 == 0 for days, mark in alike.get(CONFIRMED, []) if _is_no_worse(mark, event)):
         return []

@@ -37,7 +37,11 @@ def _completed(home: Home, verdict: Record) -> Record:
     history = read_records(home.lake / "event_history" / f"{safe_name(verdict['site'])}.parquet")
     versions = [event for event in history if event["event_id"] == verdict["event_id"]]
     seen = [event for event in versions if event["found_at"] <= verdict["marked_at"]] or versions[:1] or [{}]
-    return {name: seen[-1].get(name) for name in OF_THE_EVENT} | {"other_channels": []} | verdict
+    return (
+        {name: seen[-1].get(name) for name in OF_THE_EVENT}
+        | {"other_channels": [], "amiss": [seen[-1].get("top_channel") or ""]}
+        | verdict
+    )
 
 
 def false_alarm_ids(home: Home) -> set[str]:

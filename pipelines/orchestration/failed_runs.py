@@ -6,7 +6,6 @@ from datetime import UTC, datetime, timedelta
 
 import dagster as dg
 
-from anomaly_core.errors import InputError
 from pipelines.monitoring.failures import FAILED_RUN, Failure, end_failure, is_failing, record_failure
 from pipelines.orchestration.runs import KILLED, marked_alive, take_dead_marks
 from pipelines.store.addresses import without
@@ -67,8 +66,7 @@ def _tell_of(error: Exception, home: Home, instance: dg.DagsterInstance, work: s
     from pipelines.publishing.outputs import is_published, publish
 
     note_failed_runs(home, instance)
-    if not isinstance(error, InputError):  # which, outside a Dagster run, is a mistyped command
-        _record(home, work, f"failed: {type(error).__name__}: {error}")
+    _record(home, work, f"failed: {type(error).__name__}: {error}")
     tell(home)
     if not is_published(home):
         publish(home)

@@ -51,7 +51,7 @@ def live_runs(home: Home, instance: dg.DagsterInstance) -> list[dg.DagsterRun]:
             dead = not any(_is_held(home, mark.stem) for mark in marks) and any(mark.exists() for mark in marks)
         else:
             waiting = run.status == dg.DagsterRunStatus.QUEUED
-            dead = not waiting and time.time() - _last_sign_of_life(instance, record) > START_SECONDS
+            dead = not waiting and time.time() - last_sign_of_life(instance, record) > START_SECONDS
         if not dead:
             live.append(run)
             continue
@@ -62,7 +62,7 @@ def live_runs(home: Home, instance: dg.DagsterInstance) -> list[dg.DagsterRun]:
     return live
 
 
-def _last_sign_of_life(instance: dg.DagsterInstance, record: dg.RunRecord) -> float:
+def last_sign_of_life(instance: dg.DagsterInstance, record: dg.RunRecord) -> float:
     latest = instance.get_records_for_run(record.dagster_run.run_id, limit=1, ascending=False).records
     return max([record.update_timestamp.timestamp(), *(event.timestamp for event in latest)])
 

@@ -73,7 +73,7 @@ def warming_up(home: Home) -> list[str]:
 
 def _notices(home: Home) -> list[tuple[str, bool]]:
     """Those that stand, and then the last few that are over; each with whether it is."""
-    standing = [(notice["sentence"], False) for notice in open_notices(home)]
+    standing = [(f"{notice['sentence']} Id {notice['notice_id']}.", False) for notice in open_notices(home)]
     over = sorted((notice for notice in notices(home) if notice["over_at"]), key=lambda notice: notice["over_at"])
     return standing + [
         (f"{notice['over_at']:%Y-%m-%d %H:%M} UTC: {notice['sentence']} {notice['when_over'] or ''}", True)

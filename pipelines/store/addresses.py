@@ -1,5 +1,6 @@
 """The addresses of services, which are secrets: they may come from the environment, and must not be shown."""
 
+import base64
 import os
 import re
 from urllib.parse import unquote
@@ -25,6 +26,8 @@ def without(text: str, *secrets: str) -> str:
         for secret in secrets
         for part in (secret, *re.split(r"[\s/:@?&=,]+", secret.partition("://")[2] or secret))
     }
+    for user_and_password in (found for secret in secrets for found in re.findall("://([^/@]+)@", secret)):
+        parts.add(base64.b64encode(unquote(user_and_password).encode()).decode())  # as in a header
     for part in sorted({*parts, *map(unquote, parts)}, key=len, reverse=True):
         if len(part) >= SHORTEST_SECRET:
             text = re.sub(rf"(?<![A-Za-z0-9]){re.escape(part)}(?![A-Za-z0-9])", "***", text)

@@ -205,12 +205,12 @@ class Settings(_Table):
         """The reader's options for an inbox file; a later pattern overrides an earlier one."""
         if handed_over.is_handed_over(name):
             return dict(handed_over.READ_OPTIONS)
-        matching = (
-            options
-            for pattern, options in self.files.items()
-            if pattern == name or fnmatchcase(name.lower(), pattern.lower())
-        )
+        matching = (options for pattern, options in self.files.items() if matches(name, pattern))
         return {option: value for options in matching for option, value in options.items()}
+
+
+def matches(name: str, pattern: str) -> bool:
+    return pattern == name or fnmatchcase(name.lower(), pattern.lower())
 
 
 def _check_read_options(pattern: str, options: dict[str, Any]) -> None:

@@ -30,7 +30,7 @@ class Auto(Detector, Streamable):
     takes_budget = True
     has_account = True
     heeds_knowledge = True
-    format = 2
+    format = 3
 
     def __init__(
         self, *, seed: int = 0, causal: bool = False, budget: float = DEFAULT_BUDGET, wary: bool = False
@@ -104,7 +104,7 @@ class Auto(Detector, Streamable):
 
     def state(self) -> State:
         return {
-            "normal": self._normal.state(),
+            "normal": asdict(self._normal),
             "first_row": {name: getattr(self._first_row, name) for name in ("seconds", "wall", "values", "has_clock")},
             "last_memory": asdict(self._last_memory),
             "shapes": [*map(asdict, self._shapes)],

@@ -75,6 +75,7 @@ def learn_normal(
         train.is_brief and not wary,
         drivers,
         _terms(driven),
+        excuses_sundays=False,
     )
 
     # The training rows are followed as if unseen, and with no limits, to see how far each sign goes.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -15,7 +15,6 @@ from anomaly_core.detectors.auto.rows import DAY, Rows
 from anomaly_core.detectors.auto.tracking.following import first_memories, follow
 from anomaly_core.detectors.auto.tracking.routine import doubt_after
 from anomaly_core.detectors.auto.tracking.structs import VERSIONS, Followed, Inputs
-from anomaly_core.detectors.contract import State
 from anomaly_core.series import Flags, Floats
 from anomaly_core.signals.days_off import quietest_weekday, weekdays
 
@@ -62,10 +61,8 @@ class Normal:
     drivers: NDArray[np.intp] = field(default_factory=lambda: np.zeros(0, np.intp))  # the channels named as such
     # What the drivers add to each channel's own track. The `relation` of a term is that channel.
     driver_terms: NDArray[Any] = field(default_factory=lambda: np.zeros(0, peers.TERM))
-
-    def state(self) -> State:
-        unused = () if len(self.drivers) else ("drivers", "driver_terms")
-        return {name: part for name, part in asdict(self).items() if name not in unused}
+    # As in format 2, where each hourly step of a Sunday in spring or autumn passed for the hour that clocks skip.
+    excuses_sundays: bool = True
 
     @property
     def own(self) -> slice:
@@ -111,7 +108,9 @@ class Normal:
 
     def follow(self, rows: Rows, memory: Memory, accepted: Sequence[tuple[float, Flags]] = ()) -> Passage:
         """At each of the `accepted` times, what is amiss with the channels flagged becomes the new normal."""
-        sensed = sensors.sense(rows, self.sensors, memory.pulses, memory.latest[0])
+        sensed = sensors.sense(
+            rows, self.sensors, memory.pulses, memory.latest[0], excuses_sundays=self.excuses_sundays
+        )
         memory.latest[0], values, channels = rows.seconds[-1], sensed.judged, self.tracks["channel"]
         inputs = Inputs.of(values.take(channels, axis=1))
         for second, is_meant in accepted:

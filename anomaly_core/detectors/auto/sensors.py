@@ -115,12 +115,15 @@ def first_pulses(sensors: NDArray[Any]) -> NDArray[Any]:
     return pulses
 
 
-def sense(rows: Rows, sensors: NDArray[Any], pulses: NDArray[Any], since: float) -> Sensed:
+def sense(
+    rows: Rows, sensors: NDArray[Any], pulses: NDArray[Any], since: float, *, excuses_sundays: bool = False
+) -> Sensed:
     """`since` is the time of the row before these, or NaN. `pulses` are brought up to date."""
     shape = rows.values.shape
     sensed = Sensed(rows.values.copy(), np.empty(shape), np.zeros(shape, np.int16), *np.zeros((3, *shape)))
     # A clock that is written without its zone skips an hour in spring.
-    skips = np.abs(np.diff(rows.seconds, prepend=since) - HOUR) <= 1.5 * sensors["pace"].min()
+    steps, slack = np.diff(rows.seconds, prepend=since), 1.5 * sensors["pace"].min()
+    skips = (np.abs(steps - HOUR) <= slack) & ((steps > slack) | excuses_sundays)
     excused = HOUR * (skips & rows.after_clock_change(1)) if skips.any() else np.zeros(len(skips))
     times = np.append(since, rows.seconds)
     excluded = rows.diary.excluded.between(times)

@@ -11,9 +11,10 @@ from pipelines.orchestration.automation import jobs
 from pipelines.orchestration.automation.inbox_sensor import RETRY_SECONDS
 from pipelines.orchestration.failed_runs import MONITORING, end_failures_made_good, note_failed_runs
 from pipelines.orchestration.resources.home_resource import HomeResource
-from pipelines.orchestration.runs import live_runs
+from pipelines.orchestration.runs import last_sign_of_life, live_runs
 from pipelines.store.home import Home
 
+HUNG_SECONDS = 3600  # without progress, after which a run keeps the heartbeat from going
 PATIENCE_SECONDS = 300  # a run tells of what it finds itself, but a long backfill is not waited for
 
 
@@ -29,9 +30,10 @@ def alert_sensor(context: dg.SensorEvaluationContext, home: HomeResource) -> dg.
     end_failures_made_good(opened, instance)
     if not live and is_failing(opened, FAILED_RUN, MONITORING) and _left_nothing_undone(opened, due_ranges(opened)):
         end_failure(opened, FAILED_RUN, MONITORING)
-    _beat(context, opened)
-    records = (instance.get_run_record_by_id(run.run_id) for run in live)
-    if any(one and time.time() - one.create_timestamp.timestamp() < PATIENCE_SECONDS for one in records):
+    records = [*filter(None, (instance.get_run_record_by_id(run.run_id) for run in live))]
+    if all(time.time() - last_sign_of_life(instance, record) < HUNG_SECONDS for record in records):
+        _beat(context, opened)
+    if any(time.time() - one.create_timestamp.timestamp() < PATIENCE_SECONDS for one in records):
         return dg.SkipReason("A run is under way.")
     if work := owed(opened):
         return dg.RunRequest(digest(work, opened.settings.services.model_dump(), int(time.time() // RETRY_SECONDS)))

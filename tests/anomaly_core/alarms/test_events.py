@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from anomaly_core.alarms.diagnosis import KINDS
-from anomaly_core.alarms.events import EVENT_COLUMNS, EVENT_CONTEXT_ROWS, MERGE_GAP_ROWS, event_id, find_events
+from anomaly_core.alarms.events import EVENT_COLUMNS, EVENT_CONTEXT_ROWS, event_id, find_events
+from anomaly_core.alarms.findings import MERGE_GAP_ROWS
 from anomaly_core.alarms.scored import Scored
 from anomaly_core.detectors.threshold import Threshold
 from anomaly_core.model import Model

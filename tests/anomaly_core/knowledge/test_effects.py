@@ -214,3 +214,22 @@ def test_a_cycle_may_go_on_from_any_phase_after_excluded_rows(causal):
     values[3000:3075] = 7
     assert len(detect(values, train_rows=2000, causal=causal).events)
     assert detect(values, train_rows=2000, causal=causal, exclude=[(3000, 3074)]).events.empty
+
+
+def test_a_breach_counts_its_readings_and_a_slow_channel_has_one_and_not_many():
+    times = pd.date_range("2024-01-01", periods=3000, freq="min")
+    table = pd.DataFrame({"flow": np.random.default_rng(0).normal(50, 1, len(times))}, times)
+    table["temp"] = pd.Series(80.0 + np.arange(len(times)) % 7, times)[::30]
+    table.iloc[[100, 112], 0], table.iloc[1500:2400:30, 1] = 53.9, 95 + np.arange(30) % 3
+    found = detect(
+        table.clip(upper=[53.9, 100]).mask((table > 53) & (table < 53.9), 53),
+        limits={"flow": (0, 53.5), "temp": (0, 90)},
+    ).events
+    sentences = found["explanation"][found["explanation"].str.contains("limit")]
+    assert "flow was above its upper limit of 53.5 at 2 readings in the 13 minutes" in sentences.sum()
+    assert sentences.str.contains("temp was above").sum() == 1
+
+
+def test_a_fault_that_passes_a_limit_each_day_stays_one_incident():
+    found = events(changed(office(), "2024-03-25", None, 40), causal=True, limits={"kwh": (0, 200)})
+    assert found["kind"].tolist() == ["level shift"]

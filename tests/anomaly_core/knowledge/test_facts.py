@@ -55,6 +55,12 @@ def test_spans_agree_with_counting(pairs, times):
     assert spans.between(seconds).tolist() == [len(covered & {*range(*step)}) for step in steps]
 
 
+def test_calendars_may_be_added_up_and_added_to():
+    calendar = holidays.country_holidays("US") + holidays.country_holidays("CA", "ON")
+    calendar.append("2024-03-05")
+    assert Knowledge.of(holidays=calendar).holidays == ("2024-03-05/2024-03-05", "CA-ON", "US")
+
+
 def test_knowledge_survives_json_and_keeps_the_holidays_that_it_had():
     known = Knowledge.of("DE-BY", {"a": (None, 3)}, "up", {"a": 2}, "b", [(datetime(2024, 1, 1, 8), "2024-01-02")])
     state = json.loads(json.dumps(known.state()))

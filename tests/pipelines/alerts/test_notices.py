@@ -78,6 +78,7 @@ def test_a_sensor_that_is_gone_stays_one_open_incident_and_a_new_one_is_told(hom
     command("run")
     [gone] = query(home, "FROM events").itertuples()
     assert (gone.start, gone.end, gone.status) == (pd.Timestamp(day(20)), pd.Timestamp(f"{day(39)} 23:00"), "ongoing")
+    assert gone.raised - gone.start <= timedelta(hours=3)  # on a Sunday on which clocks change somewhere
     assert mailbox.subjects == ["Missing data at pump", "New sensor at pump", "Over: New sensor at pump"]
     assert (
         "Over: Sensor 'power' at site 'pump' is no longer missed."
@@ -157,3 +158,49 @@ def test_a_run_that_was_killed_is_told_by_the_next(home, command, mailbox, sign)
     assert "Over: Monitoring works again." in said
     assert "Notice" not in command("run").stdout
     assert mailbox.subjects == ["Failed run", "Over: Failed run"]
+
+
+def test_a_lost_sensor_reaches_the_receiver_for_which_its_incident_was_too_mild(tmp_path, hook):
+    entries = f'"json://{hook.host}/all", {{ address = "json://{hook.host}/pager", least_severity = 15 }}'
+    home, table = new_home(tmp_path, services=f"notify = [{entries}]"), pump(faults=())
+    table.loc[20 * 24 :, "power"] = None
+    drop(home, "pump.csv", table)
+    catch_up(home)
+    tell(home)
+    told = [(request.path, request.json["title"]) for request in hook.taken]
+    assert told == [("/all", "Missing data at pump"), ("/pager", "Lost sensor at pump")]
+
+
+def test_a_notice_can_be_closed_and_comes_back_only_for_a_new_silence(home, command):
+    drop(home, "fan.csv", pump(30, seed=1, faults=()))
+    command("run")
+    [notice_id] = query(home, "FROM notices")["notice_id"]
+    assert notice_id in home.report.read_text()
+    assert "give new-normal" in command("mark", notice_id, "confirmed", exit_code=2).stderr
+    command("mark", notice_id, "new-normal")
+    assert standing(home) == []
+    drop(home, "pump/second.csv", on_days(pump(21, faults=()), 20, 21))
+    catch_up(home)
+    assert standing(home) == [("silent site", "pump", "")]
+
+
+def test_an_all_clear_that_had_to_wait_does_not_follow_the_next_alarm(tmp_path, hook):
+    home = new_home(tmp_path, services=f'notify = "json://{hook.host}"')
+    for fan, own, status in ((4, 1, 200), (4, 4, 429), (8, 4, 200)):
+        hook.rule = lambda _, status=status: (status, "")
+        drop(home, "fan.csv", pump(fan))
+        drop(home, "pump.csv", pump(own))
+        catch_up(home)
+        for _ in range(2):
+            tell(home)
+    assert [message["title"] for message in hook.messages] == ["Silent site at pump"] * 2
+
+
+def test_a_damaged_account_or_an_unset_variable_is_told_as_a_failed_run(home, command, mailbox):
+    configure(home, services=f'notify = "{mailbox.address}"\nmlflow_tracking_uri = "${{NOT_SET}}"')
+    command("run", exit_code=2)
+    configure(home, services=f'notify = "{mailbox.address}"')
+    command("run")
+    next(home.lake.glob("sites/*.json")).write_text("{")
+    command("run", exit_code=1)
+    assert mailbox.subjects == ["Failed run", "Over: Failed run", "Failed run"]

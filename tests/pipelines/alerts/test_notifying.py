@@ -12,8 +12,10 @@ from apprise.plugins.slack import NotifySlack
 from typer.testing import CliRunner
 
 from anomaly_core import InputError
+from pipelines.alerts.notices import notices
 from pipelines.alerts.telling import tell
 from pipelines.cli.main import app
+from pipelines.monitoring.failures import Failure, record_failure
 from pipelines.monitoring.outbox import waiting
 from tests.pipelines.alerts import listeners
 from tests.pipelines.alerts.listeners import listening, text_of
@@ -98,7 +100,8 @@ def test_an_entry_gets_only_its_sites_and_severities_and_one_that_is_down_holds_
         assert problem.startswith("Entry 1 of notify (json) could not be reached")
         assert "late" not in problem.partition("will be tried")[0]
     assert tell(configure(home, services=settings(hook.server_port))).problems == []
-    assert [request.path for request in hook.taken] == ["/pumps", "/late"]
+    assert [request.path for request in hook.taken if "shift" in request.json["title"]] == ["/pumps", "/late"]
+    assert "names 'Boiler*', which matches no site" in notices(home)[0]["sentence"]
 
 
 def test_a_flood_is_one_digest_for_people_and_every_message_for_the_webhook(tmp_path, mailbox, hook):
@@ -116,6 +119,15 @@ def test_a_flood_is_one_digest_for_people_and_every_message_for_the_webhook(tmp_
     assert "And 25 more in the report." in text_of(mailbox.mails[0])
 
 
+def test_a_name_that_the_service_refuses_does_not_block_a_digest(tmp_path, hook):
+    home = new_home(tmp_path, monitoring="limits = {flow = [0, 80]}", services=f'notify = "json://{hook.host}"')
+    hook.rule = lambda request: (400, "no") if b"meter 3" in request.body else (200, "")
+    drop(home, "fleet.csv", pd.concat(pump(1, faults=[(0, 20, 2)]).assign(site=f"meter {n}") for n in range(6)))
+    catch_up(home)
+    assert tell(home).problems == []
+    assert [message["title"] for message in hook.messages] == ["6 alerts"]
+
+
 def test_the_daily_digest_comes_once_a_day(tmp_path, mailbox):
     entry = f'notify = [{{ address = "{mailbox.address}", daily_digest = "00:00", at_once = false }}]'
     home = faulty(tmp_path / "plant", services=entry)
@@ -124,8 +136,9 @@ def test_the_daily_digest_comes_once_a_day(tmp_path, mailbox):
     assert mailbox.subjects == ["Daily digest of plant: 1 new incident, 0 going on, 0 notices"]
     state = home.lake / "digests.json"
     state.write_text(state.read_text().replace(f'"{datetime.now():%F}"', f'"{day(0)}"'))
+    record_failure(home, Failure("restored model", "m", "A model was restored.", None, is_over=True))
     tell(home)
-    assert mailbox.subjects[1:] == ["Daily digest of plant: 0 new incidents, 1 going on, 0 notices"]
+    assert mailbox.subjects[1:] == ["Daily digest of plant: 0 new incidents, 1 going on, 1 notice"]
     assert "It is still going on." in html.unescape(text_of(mailbox.mails[1]))
 
 

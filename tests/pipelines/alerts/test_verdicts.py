@@ -2,12 +2,14 @@
 
 import json
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from pipelines.alerts.telling import tell
 from pipelines.monitoring import feedback
 from pipelines.store.warehouse import query
+from tests.pipelines.alerts.listeners import text_of
 from tests.pipelines.homes import catch_up, configure, day, drop, new_home, pump, rows
 
 
@@ -195,3 +197,46 @@ def test_an_altered_model_is_restored_from_mlflow_or_else_fails_its_site(home, c
     (copy / "model.json").write_bytes(sound)
     assert "Over: The monitoring of site 'pump' works again." in command("run").stdout
     assert [message and message["kind"] for message in hook.messages[4:]] == ["level shift", "restored model", None]
+
+
+def with_temp(table):
+    return table.assign(temp=np.random.default_rng(1).normal(60, 1, len(table)).round(2))
+
+
+def test_a_pattern_that_is_kept_quiet_hides_no_fault_of_another_channel(tmp_path):
+    home, table = new_home(tmp_path), with_temp(pump(40, faults=()))
+    for wednesday in (16, 23, 30, 37):
+        table.loc[wednesday * 24 + 2 : wednesday * 24 + 3, "flow"] += 450
+    table.loc[37 * 24 + 2 : 37 * 24 + 3, "temp"] += 20
+    drop(home, "pump.csv", table)
+    catch_up(home)
+    for event_id in events(home)["event_id"][:2]:
+        feedback.mark(home, event_id, "false-alarm")
+    assert events(home)["quieted_by"].notna().tolist() == [True, True, True, False]
+
+
+def test_a_verdict_on_a_limit_in_the_warm_up_covers_no_worse_breach(tmp_path, hook):
+    home = new_home(tmp_path, monitoring="limits = {flow = [0, 70]}", services=f'webhook = "{hook.url}"')
+    plant = Plant(home, pump(7, faults=()), given=0)
+    plant.table.loc[5 * 24 : 5 * 24 + 4, "flow"] = [71, 71.5, 5000, 5000, 5000]
+    plant.until(5, 2)
+    catch_up(home)
+    feedback.mark(home, events(home)["event_id"][0], "false-alarm")
+    plant.until(7)
+    catch_up(home)
+    tell(home)
+    assert [message["observed"] for message in hook.messages] == [71.5, 5000]
+
+
+def test_an_incident_is_told_again_when_it_spreads_and_not_cleared_while_its_sensor_is_dead(tmp_path, mailbox):
+    plant = Plant(new_home(tmp_path, services=f'notify = "{mailbox.address}"'), with_temp(pump(30, faults=())), given=0)
+    plant.table.loc[20 * 24 :, "temp"] += 8
+    plant.add(21, 0, 72, 12)
+    plant.table.loc[24 * 24 :, ["flow", "temp"]] = None
+    for number in (21, 23, 30):
+        plant.until(number)
+        catch_up(plant.home)
+        tell(plant.home)
+    said = [(mail["Subject"], text_of(mail)) for mail in mailbox.mails]
+    assert "flow" in said[1][1]
+    assert not [subject for subject, _ in said if subject.startswith("Over")]
