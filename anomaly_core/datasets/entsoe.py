@@ -8,12 +8,14 @@ from pathlib import Path
 import pandas as pd
 
 from anomaly_core.datasets.contract import Case, Publisher
-from anomaly_core.datasets.entsoe_xml import LOAD, LOAD_FORECAST, Curve, curves_in, generation_channel
+from anomaly_core.datasets.entsoe_xml import curves_in
 from anomaly_core.datasets.folder import File, Folder
 from anomaly_core.datasets.shaping import channel_in_utc, merged
 from anomaly_core.errors import InputError
 from anomaly_core.progress import tracked
 from anomaly_core.reading import ReadOptions
+from anomaly_core.reading.formats.curves import Curve
+from anomaly_core.reading.formats.entsoe import LOAD, LOAD_FORECAST, generation_channel
 
 PUBLISHER = Publisher(
     credit="ENTSO-E Transparency Platform",

@@ -20,6 +20,7 @@ from anomaly_core.datasets.download import DEFAULT_PATIENCE, DownloadError, Pati
 from anomaly_core.errors import InputError
 from anomaly_core.files import remove, replacing
 from anomaly_core.progress import tracked
+from anomaly_core.reading.formats import entsoe
 
 API = "https://web-api.tp.entsoe.eu/api"
 TOKEN_VARIABLE = "ENTSOE_TOKEN"
@@ -68,11 +69,11 @@ def fetch_load(
 
 
 def _area_code(area: str) -> str:
-    code = entsoe_xml.AREA_CODES.get(area.upper(), area.upper())
+    code = entsoe.AREA_CODES.get(area.upper(), area.upper())
     if not re.fullmatch(r"\d\dY[A-Z0-9-]{13}", code):
         raise InputError(
             f"There is no ENTSO-E area {area!r}. Give its 16-character EIC code, or one of: "
-            f"{', '.join(entsoe_xml.AREA_CODES)}."
+            f"{', '.join(entsoe.AREA_CODES)}."
         )
     return code
 
@@ -122,8 +123,8 @@ class _Client:
         """Save the API's answer, and give the number of time series in it."""
         query = {
             "securityToken": self.token,
-            "documentType": entsoe_xml.LOAD_DOCUMENT,
-            "processType": entsoe_xml.ACTUAL,
+            "documentType": entsoe.LOAD_DOCUMENT,
+            "processType": entsoe.ACTUAL,
             "outBiddingZone_Domain": code,
             "periodStart": f"{start:%Y%m%d}0000",
             "periodEnd": f"{end:%Y%m%d}0000",
@@ -169,7 +170,7 @@ def _count_series(answer: Path) -> int:
     try:
         documents = list(_documents(answer))
         for document in documents:
-            if reason := entsoe_xml.refusal_in(document):
+            if reason := entsoe.refusal_in(document):
                 raise DownloadError(f"ENTSO-E refused the request: {reason}")
         return sum(len(entsoe_xml.curves_in(document, "the answer")) for document in documents)
     except InputError:
@@ -192,5 +193,5 @@ def _explain(refusal: Refused) -> str:
         return f"ENTSO-E did not accept the token in {TOKEN_VARIABLE}; generate a new one in your account"
     if refusal.status == HTTPStatus.TOO_MANY_REQUESTS:
         return "ENTSO-E has had too many requests with this token or from this address; try again in ten minutes"
-    reason = entsoe_xml.refusal_in(refusal.body)
+    reason = entsoe.refusal_in(refusal.body)
     return f"ENTSO-E refused the request: {reason}" if reason else str(refusal)

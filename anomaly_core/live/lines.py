@@ -11,10 +11,10 @@ from anomaly_core.live.answers import Fault, Malformed, Refusal
 from anomaly_core.live.form import Form
 from anomaly_core.live.records import Record, from_json
 from anomaly_core.reading.account import Account, counted, listed, quoted
+from anomaly_core.reading.cell_kinds import Kind, kind_of
 from anomaly_core.reading.decoding import to_utf8
 from anomaly_core.reading.dialects import SEPARATORS, Dialect, columns_to_tabs, guess_quote
 from anomaly_core.reading.grid import distinct_names
-from anomaly_core.reading.header import Kind, kind_of
 from anomaly_core.reading.vocabulary import is_time_name, key_of
 
 LONGEST_LINE = 2**20

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from anomaly_core.errors import InputError
+from anomaly_core.reading.revisions import REVISION
 
 NO_ROWS = "it has no rows of data. Export the data again, or check --header."
 
@@ -13,6 +14,7 @@ class Account:
     name: str
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    revision: int = REVISION  # whose rules apply
 
     def note(self, sentence: str) -> None:
         """Record a guess."""

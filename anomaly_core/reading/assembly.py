@@ -67,7 +67,7 @@ def _series(table: Table, site: str, rows: Rows, values: Floats, changes: _Chang
     labels = None if table.labels is None else table.labels[rows]
     times = None if table.times is None else table.times[rows]
     if table.sensors is not None:
-        return _pivoted(site, times, table.sensors[rows], values[:, 0], labels, changes, account)
+        return _pivoted(site, times, table.sensors[rows], table.channels, values, labels, changes, account)
     if times is None:
         return Series(site, pd.RangeIndex(len(values)), table.channels, values, labels)
     if times.is_monotonic_increasing and times.is_unique:
@@ -85,6 +85,7 @@ def _pivoted(
     site: str,
     times: pd.DatetimeIndex | None,
     sensors: pd.Categorical,
+    names: tuple[str, ...],
     readings: Floats,
     labels: Flags | None,
     changes: _Changes,
@@ -102,17 +103,22 @@ def _pivoted(
     else:
         _, first, slots = np.unique(times.asi8, return_index=True, return_inverse=True)
         timestamps = times[first]
-    limits.check_shape(len(timestamps), len(used), account)
+    limits.check_shape(len(timestamps), len(used) * len(names), account)
     cells = slots * len(used) + columns
-    values = np.full((len(timestamps), len(used)), np.nan)
-    filled = np.zeros(values.size, bool)
+    values = np.full((len(timestamps) * len(used), len(names)), np.nan)
+    filled = np.zeros(len(values), bool)
     filled[cells] = True
     if times is not None and filled.sum() < len(cells):
         cells, places = np.unique(cells, return_inverse=True)
-        readings = _merged(readings[:, None], places, site, times, changes)[:, 0]
-    values.reshape(-1)[cells] = readings
-    channels = tuple(sensors.categories[used])
-    return Series(site, timestamps, channels, values, _any_by_slot(labels, slots, len(timestamps)))
+        readings = _merged(readings, places, site, times, changes)
+    values[cells] = readings
+    channels = tuple(
+        sensor if len(names) == 1 else f"{sensor} {name}" for sensor in sensors.categories[used] for name in names
+    )
+    labels = _any_by_slot(labels, slots, len(timestamps))
+    series = Series(site, timestamps, channels, values.reshape(len(timestamps), -1), labels)
+    # Not every sensor need have each kind of reading.
+    return series if len(names) == 1 else series.with_channels(series.channels_with_readings or channels)
 
 
 def _with_lost_digits(times: pd.DatetimeIndex, values: Floats) -> pd.DatetimeIndex | None:

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from anomaly_core.reading import revisions
 from anomaly_core.reading.account import Account, counted, listed, quoted
 from anomaly_core.reading.grid import find_name
 from anomaly_core.reading.options import AUTO, NONE
@@ -22,9 +23,7 @@ _DROPOUT_GAIN = 0.1  # of its reading: the most that a counter gains while it ha
 _MOST_RESETS = 0.1  # of the steps; a counter that starts again each day is still one
 
 
-def read_counters(
-    sites: list[Series], told: tuple[str, ...], account: Account, *, sees_dropouts: bool = True
-) -> list[Series]:
+def read_counters(sites: list[Series], told: tuple[str, ...], account: Account) -> list[Series]:
     keywords = {name.lower() for name in told} & {AUTO, NONE}
     if NONE in keywords:
         return sites
@@ -46,7 +45,7 @@ def read_counters(
         )
     if not counters:
         return sites
-    converted = [as_rises(series, counters, sees_dropouts=sees_dropouts) for series in sites]
+    converted = [as_rises(series, counters, sees_dropouts=account.revision >= revisions.DROPOUTS) for series in sites]
     resets = sum(count for _, count in converted)
     account.warn(
         f"Read as the rise per step of a cumulative counter: {listed(counters)} (--counters). The first reading has "

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
-from anomaly_core.reading import limits
+from anomaly_core.reading import limits, revisions
 from anomaly_core.reading.account import Account, counted, quoted
 from anomaly_core.reading.dialects import (
     SEPARATORS,
@@ -31,6 +31,7 @@ from anomaly_core.reading.options import ReadOptions
 from anomaly_core.reading.vocabulary import may_be_key
 
 BLOCK_BYTES = 2**22
+_FLOAT_DIGITS = 15
 _MOST_OVERFULL = 0.2  # with more such rows than this share, it is the separator or the header that is wrong
 
 
@@ -58,6 +59,8 @@ def read_delimited(data: bytes, options: ReadOptions, account: Account) -> Grid:
     if len(data) * len(header.names) > limits.MAX_CELLS:
         limits.check_shape(_count_lines(data, offset, len(data)), len(header.names), account)
     mark, numeric = _plain_columns(header, rows[skipped:], separator, options)
+    if account.revision >= revisions.EXPORTS:
+        numeric -= _long_codes(header, rows[skipped : skipped + 3])
     table = _parse_with_arrow(data, offset, len(data), dialect, header.names, numeric, mark)
     line_numbers: range | Integers
     if table is not None:
@@ -113,6 +116,12 @@ def _plain_columns(
         return ".", set()
     is_plain = plain_number(mark).fullmatch
     return mark, {name for name, cells in samples.items() if any(cells) and all(map(is_plain, filter(None, cells)))}
+
+
+def _long_codes(header: Header, rows: Sequence[Sequence[str]]) -> set[str]:
+    """Columns such as that of an EAN, whose last digits a float would lose."""
+    cells = (pair for row in rows for pair in zip(header.names, row, strict=False))
+    return {name for name, cell in cells if len(cell) > _FLOAT_DIGITS and cell.strip().isdecimal()}
 
 
 def _parse_with_arrow(

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from anomaly_core.reading.header import SAMPLE_ROWS, Kind, kind_of
+from anomaly_core.reading.cell_kinds import Kind, kind_of
+from anomaly_core.reading.header import SAMPLE_ROWS
 from anomaly_core.reading.time_text import is_clock, is_moment
 
 SEPARATORS = {"\t": "tabs", ";": "semicolons", ",": "commas", "|": "bars", " ": "spaces"}

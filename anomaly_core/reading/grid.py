@@ -38,6 +38,8 @@ class Grid:
     decimal: str | None = None  # the mark of the columns that are numbers already, if they were parsed from text
     label: str | None = None  # the label column, where the format marks one
     is_typed: bool = False  # made by a program, so that a row of missing values is a row and not a blank line
+    readings: tuple[str, ...] = ()  # the only columns that hold readings, where the layout tells
+    context: tuple[str, ...] = ()  # columns that come from an envelope, and say what the readings inside it are
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -105,6 +107,18 @@ def is_text(column: Column) -> bool:
 
 def trimmed(column: Column) -> Column:
     return pc.utf8_trim(column.fill_null(""), _PADDING)
+
+
+def texts_at(texts: Sequence[str], codes: NDArray[np.integer]) -> Column:
+    """The column that `encode` takes apart."""
+    return pa.chunked_array([pa.array(texts, pa.string()).take(codes)])
+
+
+def as_text(column: Column) -> Column:
+    if is_text(column):
+        return trimmed(column)
+    codes, texts = encode(column)
+    return texts_at(texts, codes)
 
 
 def flags(mask: Column) -> Flags:

@@ -4,35 +4,21 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
-from enum import Enum, auto
-from functools import lru_cache
 from itertools import compress, pairwise
 
-from anomaly_core.reading import limits
+from anomaly_core.reading import limits, revisions
 from anomaly_core.reading.account import NO_ROWS, Account, counted, listed, quoted
+from anomaly_core.reading.cell_kinds import Kind, kind_of
 from anomaly_core.reading.grid import distinct_names
+from anomaly_core.reading.header_signs import Row, names_under_block, row_of_times, rows_of_block, spare_slots
 from anomaly_core.reading.options import ReadOptions
-from anomaly_core.reading.time_text import is_clock, is_moment
-from anomaly_core.reading.vocabulary import MISSING_MARKS, STATES, is_time_name
+from anomaly_core.reading.vocabulary import is_time_name
 
 SAMPLE_ROWS = 400
-Row = Sequence[str]
-_NUMBER = re.compile(
-    r"(?i)[-+\u2212(]?[$€£]?(?:(?:\d|[.,]\d)(?:[\d.,'\u2019]|\s\d{3})*(?:e[-+]?\d+)?|inf|infinity)[-)%]?"
-)
-_QUANTITY = re.compile(r"[-+]?\d[\d.,]*\s[^\d\s;|,]{1,5}\d?")
 _UNIT = re.compile(
     r"(?i)[\[(].*[\])]|-|%.*|°.?|deg ?[cf]?|[kmg]?(?:w|wh|v|va|var|varh|pa|hz|j|bar|g|m)|m?a|[cfks]|rpm|psi|pp[mb]"
     r"|m[23²³]|\S{1,4}/\S{1,4}|units?|utc|ts|rn"
 )
-
-
-class Kind(Enum):
-    BLANK = auto()
-    MISSING = auto()
-    NUMBER = auto()
-    TIME = auto()
-    TEXT = auto()
 
 
 @dataclass(frozen=True)
@@ -44,32 +30,26 @@ class Header:
     rows_above: int  # rows before the first row of data
 
 
-@lru_cache(maxsize=2**14)
-def kind_of(cell: str) -> Kind:
-    cell = cell.strip()
-    if not cell:
-        return Kind.BLANK
-    if len(cell) > 100:
-        return Kind.TEXT
-    if cell.lower() in MISSING_MARKS:
-        return Kind.MISSING
-    if not re.fullmatch(r"-?\d*[.,]?\d+", cell) and (is_moment(cell) or is_clock(cell)):
-        return Kind.TIME
-    return Kind.NUMBER if _NUMBER.fullmatch(cell) or _QUANTITY.fullmatch(cell) or cell.lower() in STATES else Kind.TEXT
-
-
 def find_header(
     rows: Sequence[Row], options: ReadOptions, account: Account, row_word: str, separator: str | None = None
 ) -> Header:
     """Read the top of a table from its first rows."""
     limits.check_shape(1, max(map(len, rows), default=0), account)
-    kinds = [[kind_of(cell) for cell in row] for row in rows]
-    typical = _typical_rows(kinds)
+    heeds_signs = account.revision >= revisions.EXPORTS and options.header is None
+    block = rows_of_block(rows) if heeds_signs else 0
+    table: list[Row] = [[] if at < block else row for at, row in enumerate(rows)]
+    kinds = [[kind_of(cell) for cell in row] for row in table]
+    across = row_of_times(table, kinds) if heeds_signs and not options.columns else None
+    typical = _typical_rows(kinds if across is None else kinds[across + 1 :])
     usual = _usual_kinds(typical)
-    if options.header is None:
-        at = _guess_header(rows, kinds, usual, _usual_width([[k for k in row if k != Kind.BLANK] for row in typical]))
+    if across is not None:
+        at: int | None = across
+    elif options.header is None:
+        at = _guess_header(table, kinds, usual, _usual_width([[k for k in row if k != Kind.BLANK] for row in typical]))
         if at is not None and options.columns and not _stands_out(kinds[at], usual):
             at = None
+        elif at is None and heeds_signs and not options.columns:
+            at = names_under_block(kinds)
     elif options.header > len(rows):
         raise account.refusal(
             f"--header is {options.header}, but the names must be within the first {len(rows)} {row_word}s."
@@ -77,7 +57,7 @@ def find_header(
     else:
         at = options.header - 1 if options.header else None
 
-    start = 0 if at is None else at + 1
+    start = block if at is None else at + 1
     if options.header != 0:
         is_data = (
             _holds_data(kinds[row], usual, alone=at is not None) or _is_failure(rows[row])
@@ -104,6 +84,8 @@ def find_header(
         if below and len(set(_filled(written))) < len(_filled(written)) and not _is_units(below[0]):
             written = _joined(written, below.pop(0))
         written = _fit_to_body(written, body, separator, account, f"{row_word} {at + 1}")
+        if heeds_signs:
+            written += [""] * spare_slots(written, body)
         if at:
             account.note(f"The names are on {row_word} {at + 1} (--header).")
     if below:

@@ -10,6 +10,9 @@ MAX_SHEET_CELLS = 100_000_000
 # Sensor data packs 5 to 50 times; an archive that swells far more is refused long before it reaches MAX_BYTES.
 MAX_SWELLING = 500
 SWELLING_CHECKED_FROM = 256 * 2**20
+HELD_UNMEASURED = 128 * 2**20  # a stream that unpacks to more is unpacked twice, first only to count
+MAX_DEPTH = 64  # of JSON and XML
+MAX_ELEMENTS = 10_000_000  # of XML
 
 
 def check_bytes(size: int, account: Account, packed_size: int | None = None) -> None:

@@ -264,6 +264,11 @@ def number_in(mark: str) -> float | None:
     return None if np.isnan(number) else number
 
 
+def number_or_nan(text: str) -> float:
+    number = number_in(text)
+    return np.nan if number is None else number
+
+
 def _fits(cells: Column) -> dict[str, Flags]:
     return {mark: flags(pc.match_substring_regex(cells, number_pattern(mark))).copy() for mark in ".,"}
 

@@ -28,7 +28,8 @@ class ReadOptions:
     columns: names for the columns of a file that has no header.
     header: the line that holds the names, counted from 1; 0 if there is none.
     separator, decimal, encoding: how a text file is written.
-    sheet: the sheet of a workbook, or the file inside a zip archive.
+    sheet: the sheet of a workbook, the file inside a zip archive, or the list of readings in JSON or XML.
+    unfold: whether times run across the columns; False reads each column as a channel.
     """
 
     time: str | None = None
@@ -47,6 +48,7 @@ class ReadOptions:
     decimal: str | None = None
     encoding: str | None = None
     sheet: str | None = None
+    unfold: bool | None = None
 
     def __post_init__(self) -> None:
         # Settings files give lists and numbers, and Python callers a bare name.
@@ -55,7 +57,7 @@ class ReadOptions:
             if field.name in _LISTS:
                 items = () if given is None else [given] if isinstance(given, str | int | float) else given
                 object.__setattr__(self, field.name, tuple(map(str, items)))
-            elif given is not None and field.name != "header":
+            elif given is not None and field.name not in ("header", "unfold"):
                 object.__setattr__(self, field.name, str(given))
         if self.separator in _SEPARATOR_NAMES:
             object.__setattr__(self, "separator", _SEPARATOR_NAMES[self.separator])
@@ -70,6 +72,8 @@ class ReadOptions:
             raise InputError(f"--separator is {self.separator!r}; give one ASCII character, 'tab' or 'space'.")
         if self.header is not None and (not isinstance(self.header, int) or self.header < 0):
             raise InputError(f"--header is {self.header!r}; give the line that holds the names, or 0 if none does.")
+        if self.unfold is not None and not isinstance(self.unfold, bool):
+            raise InputError(f"--unfold is {self.unfold!r}; give true or false.")
         if self.time_format not in (None, *DATE_ORDERS, *TIME_UNITS) and "%" not in str(self.time_format):
             raise InputError(
                 f"--time-format is {self.time_format!r}; give {', '.join([*DATE_ORDERS, *TIME_UNITS])} "

@@ -15,8 +15,8 @@ from anomaly_core.series import Series
 class Places:
     """`sites` has, by site, positions in the frame and the rows of the site's series that they became.
 
-    A row that was dropped is at no site. In a long table, `sensors` names each position's channel, and `value` is the
-    column of readings.
+    A row that was dropped is at no site. In a long table with one column of readings, `value` is that column, and
+    `sensors` names each position's channel.
     """
 
     index: pd.Index
@@ -35,7 +35,7 @@ def places_of(index: pd.Index, table: Table, sites: Sequence[Series]) -> Places 
     for series in sites:
         rows = rows_by_site[table.sites.categories.get_loc(series.site)]
         found[series.site] = positions[rows], _rows_in(series, table, rows)
-    if table.sensors is None:
+    if table.sensors is None or len(table.channels) > 1:
         return Places(index, found)
     sensors = np.full(len(index), None, object)
     sensors[positions] = np.asarray(table.sensors)

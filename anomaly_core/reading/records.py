@@ -4,7 +4,8 @@ import csv
 import io
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,25 +17,43 @@ from anomaly_core.reading.grid import Grid, column_of, distinct_names
 _ATTRIBUTE = re.compile(r"""(?i)@attribute\s+(?:'([^']*)'|"([^"]*)"|([^\s{]+))\s*(.*)""")
 
 
-def read_json(data: bytes, account: Account) -> Grid:
-    """One object a line, or one list of objects. Nested objects give names such as `pump.flow`."""
+def json_text(data: bytes) -> bytes | None:
+    """The text with the comments at its top blanked, if an object or a list of them follows."""
+    start = re.match(rb'(?:\s|(?:#|//|```)[^\n]*+)*+(?=(?:\[\s*)?\{\s*")', data)
+    return None if start is None else b"\n" * start[0].count(b"\n") + data[start.end() :]
+
+
+def parse_json(data: bytes, account: Account) -> tuple[Any, list[int] | None]:
+    """One document; or the objects of its lines, and the numbers of those."""
     try:
-        records, row_word = list(enumerate(_records_of(json.loads(data), account), start=1)), "record"
+        return json.loads(data), None
     except (ValueError, RecursionError) as error:
         if re.match(rb"\s*(\[|\{\s*\n)", data):
             raise account.refusal(f"the JSON is damaged or cut short ({error}). Export it again.") from None
-        records, row_word = _json_lines(data, account), "line"
+    lines = _json_lines(data, account)
+    return [record for _, record in lines], [number for number, _ in lines]
+
+
+def grid_of_records(document: Any, lines: list[int] | None, account: Account) -> Grid:
+    """One object a line, or one list of objects."""
+    records = _records_of(document, account)
+    account.note(f"The file is JSON, with {counted(len(records), 'record')}.")
+    grid = grid_of_fields(records, account)
+    return grid if lines is None else replace(grid, row_numbers=np.array(lines, np.int64), row_word="line")
+
+
+def grid_of_fields(records: Sequence[dict[str, Any]], account: Account) -> Grid:
+    """Nested objects give names such as `pump.flow`."""
     cells: dict[str, list[object]] = {}
-    for row, (_, record) in enumerate(records):
+    for row, record in enumerate(records):
         for name, value in flattened(record):
             if name not in cells:
                 limits.check_shape(len(records), len(cells) + 1, account)
                 cells[name] = [None] * len(records)
             cells[name][row] = value
-    account.note(f"The file is JSON, with {counted(len(records), 'record')}.")
     names, unnamed = distinct_names([name.encode(errors="replace").decode() for name in cells], account)
     columns = dict(zip(names, map(column_of, cells.values()), strict=True))
-    return Grid(columns, np.array([number for number, _ in records], np.int64), row_word, unnamed)
+    return Grid(columns, range(1, len(records) + 1), "record", unnamed)
 
 
 def _records_of(document: Any, account: Account) -> list[dict[str, Any]]:

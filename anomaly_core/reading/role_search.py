@@ -13,9 +13,9 @@ import pandas as pd
 import pyarrow as pa
 
 from anomaly_core.reading import vocabulary as words
-from anomaly_core.reading.account import Account, counted, quoted
+from anomaly_core.reading.account import Account, counted, listed, quoted
+from anomaly_core.reading.cell_kinds import Kind, kind_of
 from anomaly_core.reading.grid import Grid, Integers, blank_cells, encode, is_text, sample_of
-from anomaly_core.reading.header import Kind, kind_of
 from anomaly_core.reading.options import NONE, ReadOptions
 from anomaly_core.reading.times import as_numbers
 from anomaly_core.reading.zones import Moments
@@ -27,20 +27,19 @@ _ROWS_JUDGED = 200_000
 @dataclass
 class Roles:
     site: list[str] = field(default_factory=list)  # several columns may name a site together
-    sensor: str | None = None
-    value: str | None = None
+    sensor: list[str] = field(default_factory=list)  # and likewise a sensor
+    values: list[str] = field(default_factory=list)  # the readings of a long table
     ids: list[str] = field(default_factory=list)
+    renamed: dict[str, list[str]] = field(default_factory=dict)  # by sensor column, a name for each distinct cell
 
     @property
     def keys(self) -> list[str]:
-        return [*self.site, *filter(None, [self.sensor])]
+        return [*self.site, *self.sensor]
 
 
-def find_roles(grid: Grid, free: list[str], moments: Moments | None, options: ReadOptions, account: Account) -> Roles:
-    return _Search(grid, free, moments, options, account).run()
+class RoleSearch:
+    """The rules of every revision of the reader."""
 
-
-class _Search:
     def __init__(
         self, grid: Grid, free: list[str], moments: Moments | None, options: ReadOptions, account: Account
     ) -> None:
@@ -55,33 +54,41 @@ class _Search:
         if options.site and options.site.lower() != NONE:
             roles.site = [self.grid.require(options.site, "--site", self.account)]
         if options.sensor and options.sensor.lower() != NONE:
-            roles.sensor = self.grid.require(options.sensor, "--sensor", self.account)
+            roles.sensor = [self.grid.require(options.sensor, "--sensor", self.account)]
         if options.value:
-            roles.value = self.grid.require(options.value, "--value", self.account)
+            roles.values = [self.grid.require(options.value, "--value", self.account)]
         if self.may_guess_site:
-            roles.site = self._named(words.SITE_NAMES)[:1]
-        if self.may_guess_sensor and (named := self._named(words.SENSOR_NAMES)):
-            if self._value_column(named[0]):
-                roles.sensor = named[0]
-            elif self.may_guess_site and not roles.site and self.moments is not None:
-                roles.site = named[:1]  # each "sensor" has several readings, so it is a site
+            self._guess_site()
+        if self.may_guess_sensor:
+            self._guess_sensor()
         if self.moments is not None:
             self._separate_repeats()
         if roles.sensor:
-            roles.value = self._value_column(roles.sensor)
-            if roles.value is None:
+            roles.values = self._value_columns()
+            if not roles.values:
                 raise self.account.refusal(
-                    f"{quoted(roles.sensor)} names the sensors, but no one column holds the readings. Give --value."
+                    f"{listed(roles.sensor)} names the sensors, but no one column holds the readings. Give --value."
                 )
-        elif roles.value:
+        elif roles.values:
             raise self.account.refusal(
                 "--value is for a long table. Give the column that names the sensors with --sensor."
             )
         roles.ids = [name for name in self._unused() if self._is_id(name)]
         return roles
 
+    def _guess_site(self) -> None:
+        self.roles.site = self._named(words.SITE_NAMES)[:1]
+
+    def _guess_sensor(self) -> None:
+        if named := self._named(words.SENSOR_NAMES)[:1]:
+            if self._value_column(named[0]):
+                self.roles.sensor = named
+            elif self.may_guess_site and not self.roles.site and self.moments is not None:
+                self.roles.site = named  # each "sensor" has several readings, so it is a site
+
     def _unused(self) -> list[str]:
-        return [name for name in self.free if name not in (*self.roles.keys, self.roles.value)]
+        used = {*self.roles.keys, *self.roles.values}
+        return [name for name in self.free if name not in used]
 
     def _sample(self, name: str) -> list[str]:
         if name not in self._samples:
@@ -123,16 +130,29 @@ class _Search:
 
     def _value_column(self, sensor: str) -> str | None:
         """The one column of readings, if the table is long."""
-        if self.roles.value:
-            return self.roles.value
-        rest = [
-            name
-            for name in self._unused()
-            if name != sensor and not pa.types.is_timestamp(self.grid.columns[name].type)
-        ]
-        named = [name for name in rest if words.stem_of(name) in words.VALUE_NAMES]
-        numeric = [name for name in rest if self._sample(name) and not self._is_words(name) and not self._is_id(name)]
-        return named[0] if named else numeric[0] if len(numeric) == 1 else None
+        if self.roles.values:
+            return self.roles.values[0]
+        if named := [name for name in self._beside(sensor) if words.stem_of(name) in words.VALUE_NAMES]:
+            return named[0]
+        numeric = self._numeric(sensor)
+        return numeric[0] if len(numeric) == 1 else None
+
+    def _value_columns(self) -> list[str]:
+        return list(filter(None, [self._value_column(self.roles.sensor[0])]))
+
+    def _beside(self, sensor: str) -> list[str]:
+        columns = self.grid.columns
+        return [name for name in self._unused() if name != sensor and not pa.types.is_timestamp(columns[name].type)]
+
+    def _numeric(self, sensor: str) -> list[str]:
+        rest = self._beside(sensor)
+        return [name for name in rest if self._sample(name) and not self._is_words(name) and not self._is_id(name)]
+
+    def _is_value(self, name: str) -> bool:
+        return words.stem_of(name) in words.VALUE_NAMES
+
+    def _is_key_name(self, name: str) -> bool:
+        return words.may_be_key(name)
 
     def _repeats(self, keys: list[str]) -> float:
         """The share of rows that repeat the time and the `keys` of an earlier one."""
@@ -164,7 +184,7 @@ class _Search:
         while (repeats := self._repeats(roles.keys)) > _MANY_REPEATS and (self.may_guess_site or self.may_guess_sensor):
             names = [name for name in self._unused()[:100] if self._may_be_key(name)]
             left = {name: self._repeats([*roles.keys, name]) for name in names}
-            texts = [name for name in names if self._is_words(name) or words.may_be_key(name)]
+            texts = [name for name in names if self._is_words(name) or self._is_key_name(name)]
             together = self._repeats([*roles.keys, *texts])
             # Rows that are sent twice stay repeats under any key, so those do not count against one.
             floor = self._repeats([*roles.keys, *self._unused()[:100]])
@@ -177,7 +197,7 @@ class _Search:
                     key=lambda name: (
                         left[name] > enough,
                         words.key_of(name) in words.REMARK_NAMES,
-                        not words.may_be_key(name),
+                        not self._is_key_name(name),
                     ),
                 )
                 if left[best] == repeats:
@@ -211,12 +231,10 @@ class _Search:
     def _adopt(self, name: str) -> bool:
         roles = self.roles
         value = self._value_column(name)
-        is_long = value is not None and (
-            bool(roles.site) or words.stem_of(value) in words.VALUE_NAMES or not self.may_guess_site
-        )
+        is_long = value is not None and (bool(roles.site) or self._is_value(value) or not self.may_guess_site)
         is_last_key = self._repeats([*roles.keys, name]) <= _MANY_REPEATS
         if self.may_guess_sensor and not roles.sensor and is_long and is_last_key:
-            roles.sensor = name
+            roles.sensor = [name]
         elif self.may_guess_site:
             roles.site.append(name)
         return name in roles.keys

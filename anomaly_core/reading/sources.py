@@ -12,13 +12,15 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from anomaly_core.errors import InputError
-from anomaly_core.reading import limits
+from anomaly_core.reading import limits, revisions
 from anomaly_core.reading.account import Account, listed, quoted
 from anomaly_core.reading.decoding import to_utf8
 from anomaly_core.reading.delimited import read_delimited
+from anomaly_core.reading.file_names import NOT_A_TABLE
+from anomaly_core.reading.formats import read_export
 from anomaly_core.reading.grid import Grid, find_name
 from anomaly_core.reading.options import ReadOptions
-from anomaly_core.reading.records import read_arff, read_json
+from anomaly_core.reading.records import grid_of_records, json_text, parse_json, read_arff
 from anomaly_core.reading.typed import read_parquet
 from anomaly_core.reading.workbooks import read_workbook
 
@@ -30,10 +32,8 @@ _STREAMS: dict[str, tuple[bytes, Callable[..., Any]]] = {
 _DAMAGE = (OSError, EOFError, ValueError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, NotImplementedError)
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
-_NOT_A_TABLE = re.compile(
-    r"(?i)(^|/)(__MACOSX/|\.[^/.]|readme|licen[cs]e|thumbs\.db)|\.(md|pdf|html?|png|jpe?g|docx?)$|/$"
-)
 _MOST_LAYERS = 3
+_BLOCK_BYTES = 2**24
 
 
 def open_grid(source: Path | IO[Any], options: ReadOptions, account: Account) -> Grid:
@@ -57,7 +57,7 @@ def _read_bytes(path: Path, account: Account) -> bytes:
             raise account.refusal("it is a folder. Give one file in it.")
         limits.check_bytes(path.stat().st_size, account)
         with path.open("rb") as file:
-            return file.read() if path.is_file() else _read_within_limits(file, None, account)
+            return file.read() if path.is_file() else _read_within_limits(file, account)
     except FileNotFoundError:
         raise account.refusal(f"there is no file at {path}. Check the path.") from None
     except OSError as error:
@@ -67,7 +67,7 @@ def _read_bytes(path: Path, account: Account) -> bytes:
 def _read_open_file(file: IO[Any], account: Account) -> bytes:
     """From where it stands to its end. It stays open."""
     try:
-        return _read_within_limits(file, None, account)
+        return _read_within_limits(file, account)
     except InputError:
         raise
     except UnicodeDecodeError as error:
@@ -76,12 +76,27 @@ def _read_open_file(file: IO[Any], account: Account) -> bytes:
         raise account.refusal(f"the open file cannot be read ({error}). Open it with 'rb', or give its path.") from None
 
 
-def _read_within_limits(stream: IO[Any], packed_size: int | None, account: Account) -> bytes:
+def _read_within_limits(stream: IO[Any], account: Account) -> bytes:
     whole = io.BytesIO()
-    while block := stream.read(2**24):
+    while block := stream.read(_BLOCK_BYTES):
         whole.write(block.encode(errors="replace") if isinstance(block, str) else block)
-        limits.check_bytes(whole.tell(), account, packed_size)
+        limits.check_bytes(whole.tell(), account)
     return whole.getvalue()
+
+
+def _unpacked(stream: IO[bytes], packed_size: int, account: Account) -> bytes:
+    """What is large is measured first, so that a stream past the limits is refused without being held."""
+    blocks, size = [], 0
+    while block := stream.read(_BLOCK_BYTES):
+        limits.check_bytes(size := size + len(block), account, packed_size)
+        if size <= limits.HELD_UNMEASURED:
+            blocks.append(block)
+        else:
+            blocks.clear()
+    if size <= limits.HELD_UNMEASURED:
+        return b"".join(blocks)
+    stream.seek(0)
+    return _read_within_limits(stream, account)
 
 
 def _unpack(data: bytes, options: ReadOptions, account: Account) -> bytes | None:
@@ -90,7 +105,7 @@ def _unpack(data: bytes, options: ReadOptions, account: Account) -> bytes | None
         if re.match(signature, data):
             account.note(f"Unpacked from {kind}.")
             with open_stream(io.BytesIO(data)) as stream:
-                return _read_within_limits(stream, len(data), account)
+                return _unpacked(stream, len(data), account)
     if not data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return None
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -103,11 +118,11 @@ def _unpack(data: bytes, options: ReadOptions, account: Account) -> bytes | None
         limits.check_bytes(member.file_size, account, len(data))
         account.note(f"Unpacked {quoted(member.filename)} from the zip archive.")
         with archive.open(member) as content:
-            return _read_within_limits(content, len(data), account)
+            return _unpacked(content, len(data), account)
 
 
 def _choose_member(names: list[str], wanted: str | None, account: Account) -> str:
-    tables = [name for name in names if not _NOT_A_TABLE.search(name)]
+    tables = [name for name in names if not NOT_A_TABLE.search(name)]
     if wanted:
         by_last_part = [name for name in names if PurePosixPath(name).name == wanted]
         if found := find_name(wanted, names) or (by_last_part[0] if len(by_last_part) == 1 else None):
@@ -129,10 +144,12 @@ def _parse(data: bytes, options: ReadOptions, account: Account) -> Grid:
     data = to_utf8(data, options.encoding, account)
     if not re.search(rb"\S", data):
         raise account.refusal("it is empty. Export the data again.")
-    if start := re.match(rb'(?:\s|(?:#|//|```)[^\n]*+)*+(?=(?:\[\s*)?\{\s*")', data):
-        return read_json(b"\n" * start[0].count(b"\n") + data[start.end() :], account)
+    if account.revision >= revisions.EXPORTS and (grid := read_export(data, options, account)) is not None:
+        return grid
+    if (text := json_text(data)) is not None:
+        return grid_of_records(*parse_json(text, account), account)
     if re.match(rb"(?i)(?:\s|%[^\n]*+)*+@relation", data):
         return read_arff(data, account)
     if re.match(rb"(?i)\s*<(\?xml|!doctype|html|table|\w+ xmlns)", data):
-        raise account.refusal("it is XML or HTML, not a table. Export it as CSV, Excel or Parquet.")
+        raise account.refusal("it is a web page or other markup, not a table. Export it as CSV, Excel or Parquet.")
     return read_delimited(data, options, account)

@@ -12,12 +12,16 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from anomaly_core.reading import revisions
 from anomaly_core.reading.account import Account, counted, listed, quoted
 from anomaly_core.reading.grid import Column, Grid, Integers, blank_cells, encode, find_name, is_text, trimmed
 from anomaly_core.reading.labels import find_labels
+from anomaly_core.reading.layouts import refuse_if_lying_across, with_one_time_a_row
 from anomaly_core.reading.numbers import NumberReader
 from anomaly_core.reading.options import ReadOptions
-from anomaly_core.reading.roles import Roles, find_roles
+from anomaly_core.reading.quality import find_qualities, without_bad_readings
+from anomaly_core.reading.role_search import Roles
+from anomaly_core.reading.roles import find_roles
 from anomaly_core.reading.tidying import tidied
 from anomaly_core.reading.time_columns import find_times
 from anomaly_core.reading.vocabulary import NO_SENSOR_NAMES, is_time_name, key_of
@@ -34,7 +38,7 @@ class Table:
     """A cleaned table: a row for each row of the source, in its order, with nothing sorted or merged.
 
     Only empty rows and rows without a readable time are gone. In a long table, `sensors` gives each row's sensor,
-    and the one channel is the column of readings.
+    and the channels are the columns of readings.
     """
 
     name: str
@@ -62,8 +66,12 @@ class Table:
         )
 
 
-def build_table(grid: Grid, options: ReadOptions, account: Account) -> Table:
+def build_table(grid: Grid, options: ReadOptions, account: Account, site: str | None = None) -> Table:
+    """`site` is for the rows that name none, in place of the file's name."""
+    knows_exports = account.revision >= revisions.EXPORTS
     grid, ignored_sensors = _without_ignored(tidied(grid, account), options, account)
+    if knows_exports:
+        grid = with_one_time_a_row(grid, options, account)
     when = find_times(grid, options, account)
     clocks = when.clocks
     if clocks is not None and (timeless := np.isnat(clocks.moments)).any():
@@ -79,17 +87,24 @@ def build_table(grid: Grid, options: ReadOptions, account: Account) -> Table:
     told = {find_name(name, free) for name in (options.site, options.sensor, options.value) if name}
     labels = find_labels(grid, [name for name in free if name not in told], options, account)
     free = [name for name in free if name not in (labels.name, *labels.others)]
+    qualities = find_qualities(grid, [name for name in free if name not in told]) if knows_exports else []
+    marks = [quality.name for quality in qualities]
+    free = [name for name in free if name not in marks]
     roles = find_roles(grid, free, None if clocks is None else clocks.moments, options, account)
-    sites = _sites(grid, roles, account)
+    sites = _sites(grid, roles, site or _site_of(account.name), account)
     sensors = _sensors(grid, roles, account)
     for names, what in (
         (when.others, "also tell time"),
         (labels.others, "are labels too"),
+        (marks, "give the readings' quality"),
         (roles.ids, "number or name rows"),
     ):
         if names:
             account.note(f"Not channels, as they {what}: {listed(names)}.")
     numbers = _numbers(grid, [name for name in free if name not in (*roles.keys, *roles.ids)], roles, options, account)
+    numbers = without_bad_readings(numbers, qualities, grid, account)
+    if knows_exports:
+        refuse_if_lying_across(grid, list(numbers), clocks, options, account)
 
     def groups() -> Integers:
         return sites.codes.astype(np.int64) * 2**32 + (0 if sensors is None else sensors.codes.astype(np.int64))
@@ -129,21 +144,32 @@ def _without_ignored(grid: Grid, options: ReadOptions, account: Account) -> tupl
     return grid, [wanted for wanted, name in found.items() if name is None]
 
 
-def _categories(grid: Grid, name: str) -> pd.Categorical:
+def _categories(grid: Grid, name: str, renamed: dict[str, list[str]] | None = None) -> pd.Categorical:
     codes, texts = encode(grid.columns[name])
+    if renamed and name in renamed:
+        merged, distinct = pd.factorize(pd.Index(renamed[name]))
+        codes, texts = merged[codes], list(distinct)
     return pd.Categorical.from_codes(codes, pd.Index(texts, dtype="str"), validate=False)
 
 
-def _sites(grid: Grid, roles: Roles, account: Account) -> pd.Categorical:
-    file_name = PurePath(account.name).name.encode(errors="backslashreplace").decode()  # it need not be UTF-8
-    default = (_SUFFIXES.sub("", file_name) if _SUFFIXES.search(file_name) else PurePath(file_name).stem) or "data"
+def _together(first: pd.Categorical, second: pd.Categorical, between: str) -> pd.Categorical:
+    joined = pd.Series(first).astype(str) + between + pd.Series(second).astype(str)
+    joined = joined if between.strip() else joined.str.strip(between)  # where one of the two is empty
+    return pd.Categorical(joined, joined.unique())
+
+
+def _site_of(file: str) -> str:
+    name = PurePath(file).name.encode(errors="backslashreplace").decode()  # it need not be UTF-8
+    return (_SUFFIXES.sub("", name) if _SUFFIXES.search(name) else PurePath(name).stem) or "data"
+
+
+def _sites(grid: Grid, roles: Roles, default: str, account: Account) -> pd.Categorical:
     if not roles.site:
         account.note(f"No column names a site, so all rows are of {quoted(default)} (--site).")
         return pd.Categorical.from_codes(np.zeros(len(grid), np.int8), [default], validate=False)
     sites = _categories(grid, roles.site[0])
     for name in roles.site[1:]:
-        joined = pd.Series(sites).astype(str) + " / " + pd.Series(_categories(grid, name)).astype(str)
-        sites = pd.Categorical(joined, joined.unique())
+        sites = _together(sites, _categories(grid, name), " / ")
     if "" in sites.categories:
         nameless = np.asarray(sites == "")
         account.warn(
@@ -167,12 +193,15 @@ def _point_out_lookalikes(names: pd.Categorical, what: str, account: Account) ->
 
 
 def _sensors(grid: Grid, roles: Roles, account: Account) -> pd.Categorical | None:
-    if roles.sensor is None:
+    if not roles.sensor:
         return None
-    sensors = _categories(grid, roles.sensor)
+    sensors = _categories(grid, roles.sensor[0], roles.renamed)
+    for name in roles.sensor[1:]:
+        sensors = _together(sensors, _categories(grid, name, roles.renamed), " ")
+    keys, values = (" + ".join(map(quoted, names)) for names in (roles.sensor, roles.values))
     account.note(
-        f"The table is long: {quoted(roles.sensor)} names {counted(len(sensors.categories), 'sensor')} "
-        f"and {quoted(roles.value)} holds the readings (--sensor, --value)."
+        f"The table is long: {keys} names {counted(len(sensors.categories), 'sensor')} "
+        f"and {values} holds the readings (--sensor, --value)."
     )
     _point_out_lookalikes(sensors, "sensors", account)
     return sensors
@@ -187,8 +216,8 @@ def _numbers(
         for name in names
         if (key_of(name) in NO_SENSOR_NAMES or is_time_name(name)) and blank_cells(grid.columns[name]).all()
     ]
-    wanted = [roles.value] if roles.value else [name for name in names if name not in remarks]
-    numbers = NumberReader(grid, wanted, options, account).read(states_in=roles.value)
+    wanted = roles.values or [name for name in names if name not in remarks]
+    numbers = NumberReader(grid, wanted, options, account).read(states_in=next(iter(roles.values), None))
     if not numbers:
         found = f"{listed(wanted)} hold only text" if len(wanted) > 1 else f"{listed(wanted)} holds only text"
         raise account.refusal(
@@ -196,7 +225,7 @@ def _numbers(
             + ("Check --separator and --header." if wanted else "Check --time, --site and --label.")
         )
     if left_out := [name for name in names if name not in numbers and name not in remarks]:
-        why = "beside the readings of a long table" if roles.value else "of text that is neither numbers nor states"
+        why = "beside the readings of a long table" if roles.values else "of text that is neither numbers nor states"
         account.warn(f"Left out {counted(len(left_out), 'column')} {why}: {listed(left_out)} (--site, --sensor).")
     return numbers
 

@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from anomaly_core.reading.account import NO_ROWS, Account, counted, quoted
+from anomaly_core.reading.cell_kinds import Kind, kind_of
 from anomaly_core.reading.grid import Grid, Integers, blank_cells, flags, is_text, trimmed
-from anomaly_core.reading.header import Kind, kind_of
 from anomaly_core.reading.time_text import is_clock, is_moment
 from anomaly_core.reading.vocabulary import SITE_NAMES, SUMMARY_WORDS, is_time_name, key_of, rank_among
 

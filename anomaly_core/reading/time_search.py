@@ -13,10 +13,10 @@ import pyarrow.compute as pc
 from anomaly_core.reading import times
 from anomaly_core.reading.account import Account, listed, quoted
 from anomaly_core.reading.clock_numbers import clock_of_numbers
-from anomaly_core.reading.grid import Column, Grid, cell_text, encode, find_name, is_text, sample_of, trimmed
+from anomaly_core.reading.grid import Column, Grid, as_text, cell_text, encode, find_name, is_text, sample_of
 from anomaly_core.reading.numbers import plain_decimal_mark
 from anomaly_core.reading.options import DATE_ORDERS, NONE, TIME_UNITS, ReadOptions
-from anomaly_core.reading.time_text import is_clock, is_moment
+from anomaly_core.reading.time_text import NAME_BEFORE_OFFSET, SPACED_DAY, is_clock, is_moment
 from anomaly_core.reading.vocabulary import (
     CALENDAR_NAMES,
     CLOCK_NAMES,
@@ -30,7 +30,8 @@ from anomaly_core.reading.vocabulary import (
 from anomaly_core.reading.zones import Clocks, zone_in
 
 _MEND = "Give its form with --time-format, another column with --time, or --time none to take the rows in order."
-_ROWS_JUDGED = 5_000
+ROWS_JUDGED = 5_000
+_LATER_FORMS = re.compile(rf"^{SPACED_DAY}|{NAME_BEFORE_OFFSET}[-+]\d\d:?\d\d$")  # unknown before revision 3
 
 
 @dataclass(frozen=True)
@@ -40,11 +41,13 @@ class TimeColumns:
     others: list[str]  # columns that also tell time, and so are not channels
 
 
-def find_times(grid: Grid, options: ReadOptions, account: Account) -> TimeColumns:
-    return _Search(grid, options, account).run()
+class TimeSearch:
+    """The rules of every revision of the reader."""
 
+    @staticmethod
+    def is_moment(text: str) -> bool:
+        return is_moment(text) and not _LATER_FORMS.search(text)
 
-class _Search:
     def __init__(self, grid: Grid, options: ReadOptions, account: Account) -> None:
         self.grid, self.options, self.account = grid, options, account
         self.sample: Callable[[str], list[str]] = cache(self._sample)
@@ -75,14 +78,18 @@ class _Search:
                 f"{quoted(cell)} in {listed(source)} is not a time. {_MEND}", self.grid.place(row)
             )
         others = [name for name in self.free if name not in source and (name in dated or self._restates(name, clocks))]
-        zone = next((name for name in self.free if stem_of(name) in ZONE_NAMES and self._is_zone(name)), None)
+        zone = self._zone_column(source)
         if zone and clocks.zone is None and not any(clocks.zone_names):
             codes, names = encode(self.grid.columns[zone])
-            clocks = replace(clocks, zone_names=names, zone_codes=codes)
+            clocks = replace(clocks, zone_names=self._zone_names(names), zone_codes=codes)
         return TimeColumns(clocks, source, [*others, *filter(None, [zone])])
 
-    def _is_zone(self, name: str) -> bool:
-        return self._mostly(name, re.compile(r"[A-Za-z].*|[-+]\d\d:?\d\d").fullmatch)
+    def _zone_column(self, source: list[str]) -> str | None:
+        is_zone = re.compile(r"[A-Za-z].*|[-+]\d\d:?\d\d").fullmatch
+        return next((name for name in self.free if stem_of(name) in ZONE_NAMES and self._mostly(name, is_zone)), None)
+
+    def _zone_names(self, cells: list[str]) -> list[str]:
+        return cells
 
     def _sample(self, name: str) -> list[str]:
         return [cell for cell in sample_of(self.grid.columns[name]) if cell.lower() not in MISSING_MARKS]
@@ -99,7 +106,7 @@ class _Search:
         if pa.types.is_timestamp(column.type):
             return True
         if is_text(column) and not self._is_number(name):
-            return self._mostly(name, is_moment)
+            return self._mostly(name, self.is_moment)
         # Numbers are times only under a name that says so, or as the rising first column of a file without names.
         if is_time_name(name):
             return times.unit_of(self.sample(name)) is not None
@@ -139,8 +146,8 @@ class _Search:
         """Whether a column holds a part of each row's time: `Day (kWh)` and `Mo` may as well be readings."""
         if (part := self._calendar_part(name)) is None:
             return False
-        of_times = getattr(pd.DatetimeIndex(clocks.moments[:_ROWS_JUDGED]), part).to_numpy(float)
-        apart = times.as_numbers(self.grid.columns[name][:_ROWS_JUDGED]) - of_times
+        of_times = getattr(pd.DatetimeIndex(clocks.moments[:ROWS_JUDGED]), part).to_numpy(float)
+        apart = times.as_numbers(self.grid.columns[name][:ROWS_JUDGED]) - of_times
         if part == "hour":  # it may be the hour's end, or that of another zone
             return bool((np.diff(apart % 24) != 0).sum() <= 0.1 * len(apart))
         return bool((apart == 0).mean() >= 0.5)
@@ -206,7 +213,7 @@ class _Search:
         numbers = np.nan_to_num(times.as_numbers(column), posinf=0, neginf=0)
         if counts_hours or ((numbers % 1).any() and numbers.max() > 1):
             # With one row a day, 7.5 under "Time" is how long something ran.
-            days = self.grid.columns[day][:_ROWS_JUDGED]
+            days = self.grid.columns[day][:ROWS_JUDGED]
             if len(encode(days)[1]) == len(days):
                 return False
         return clock_of_numbers(column, counts_hours=counts_hours) is not None
@@ -248,13 +255,13 @@ class _Search:
         """Separate columns as one column of text."""
         columns = [self.grid.columns[name] for name in source]
         if len(source) > 1 and self._is_half_of_day(source[-1]):
-            moment = self._joined(source[:-1]) if len(source) > 2 else _as_text(columns[0])
-            return pc.binary_join_element_wise(moment, _as_text(columns[-1]), " ")
+            moment = self._joined(source[:-1]) if len(source) > 2 else as_text(columns[0])
+            return pc.binary_join_element_wise(moment, as_text(columns[-1]), " ")
         if self._calendar_part(source[0]) == "year":
             count = next(
                 (i for i, name in enumerate(source[:3]) if i and not self._is_number(name)), min(3, len(source))
             )
-            day = pc.binary_join_element_wise(*map(_as_text, columns[:count]), *["1"] * (3 - count), "-")
+            day = pc.binary_join_element_wise(*map(as_text, columns[:count]), *["1"] * (3 - count), "-")
         else:
             count, day = 1, self._day_text(source[0])
         rest = columns[count:]
@@ -263,9 +270,9 @@ class _Search:
         if len(rest) == 1:
             counts_hours = self._named_parts.get(source[-1]) == "hour"
             clock = clock_of_numbers(rest[0], counts_hours=counts_hours) if self._is_number(source[-1]) else None
-            clock = _as_text(rest[0]) if clock is None else clock
+            clock = as_text(rest[0]) if clock is None else clock
         else:
-            clock = pc.binary_join_element_wise(*(pc.utf8_lpad(_as_text(part), 2, "0") for part in rest), ":")
+            clock = pc.binary_join_element_wise(*(pc.utf8_lpad(as_text(part), 2, "0") for part in rest), ":")
         # A row without its time of day has no time; left empty, it would pass for midnight.
         return pc.binary_join_element_wise(day, pc.if_else(pc.equal(clock, ""), "?", clock), " ")
 
@@ -273,7 +280,7 @@ class _Search:
         column = self.grid.columns[name]
         if self._is_number(name) and times.unit_of(self.sample(name)) == "excel":
             column = pa.chunked_array([pa.array(times.from_numbers(column, "excel", "", guessed=True).moments)])
-        return pc.replace_substring_regex(_as_text(column), r"[ T]0?0:00(?::00)?(?:Z|[-+]\d\d:\d\d)?$", "")
+        return pc.replace_substring_regex(as_text(column), r"[ T]0?0:00(?::00)?(?:Z|[-+]\d\d:\d\d)?$", "")
 
 
 def _calendar_names(names: list[str]) -> dict[str, str]:
@@ -287,10 +294,3 @@ def _calendar_names(names: list[str]) -> dict[str, str]:
         elif part := next((part for part, usual in CALENDAR_NAMES.items() if stem in usual), None):
             parts[name] = part
     return parts
-
-
-def _as_text(column: Column) -> Column:
-    if is_text(column):
-        return trimmed(column)
-    codes, texts = encode(column)
-    return pa.chunked_array([pa.array(texts, pa.string()).take(codes)])

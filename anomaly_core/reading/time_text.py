@@ -32,6 +32,7 @@ _MONTH_OF = {
 # These patterns serve both Python and Arrow, so they keep to what RE2 knows.
 _WORD = r"[A-Za-zÀ-ÿ]{3,10}\.?"
 _ORDINAL = r"\d{1,2}(?:st|nd|rd|th|\.)?"
+SPACED_DAY = r"\d{1,2} \d{1,2} (?:19|20)\d\d"
 _DAY_FORMS = (
     r"\d{4}[-/. ] ?\d{1,2}[-/. ] ?\d{1,2}\.?",
     r"\d{1,2}[-/.] ?\d{1,2}[-/.] ?(?:\d{4}|\d\d)",
@@ -43,6 +44,7 @@ _DAY_FORMS = (
     r"(?:19|20)\d{6}",
     r"\d{4}(?:[-/M]\d{1,2}|[- ]?Q[1-4]|-?W\d\d)",
     r"\d{1,2}[-/.]\d{4}",
+    SPACED_DAY,
 )
 _WEEKDAY = r"(?:(?i:mo|tu|we|th|fr|sa|su|di|mi|do|so)[a-z]{0,8}\.?,? +)?"
 DAY_AND_REST = rf"^{_WEEKDAY}(?P<day>{'|'.join(_DAY_FORMS)})(?:(?:T|,? +(?:(?:at|@) +)?|[_:-])?(?P<rest>.*))$"
@@ -53,11 +55,13 @@ REORDERINGS = (
     (r"^(\d{1,2}:\d\d(?::\d\d)?(?: ?[AaPp][Mm])?),? +(\d{1,4}[-/.]\d{1,2}[-/.]\d{2,4})$", r"\2 \1"),
 )
 _ZONE = r"(?:UTC|GMT)? ?[-+]\d{1,2}(?::?\d\d)?|[A-Z][a-z]+/[A-Za-z_/]+|[A-Z]{3,5}(?:/[A-Z]{3,5})?|[Zz]|utc"
+NAME_BEFORE_OFFSET = r"[A-Z]{1,3}[SEDZ][TZ]"  # as in CEST+0200
 _CLOCK = re.compile(
     r"(?:- +(?=\d+:))?"
     r"(?:(?P<hour>\d{1,2})(?:[:.h-]?(?P<minute>\d\d)(?:[:.]?(?P<second>\d\d)(?:[.,:](?P<fraction>\d+))?)?)?"
     r"(?:\s?(?P<half>[AaPp])\.?\s?[Mm]\.?| ?Uhr|h)?)?"
-    rf"\s*(?:[(\[]?(?P<zone>{_ZONE})[)\]]?(?: ?[(\[]?[A-Za-z_/]{{3,}}[)\]]?)?)?"
+    rf"\s*(?:{NAME_BEFORE_OFFSET}(?=[-+]\d\d:?\d\d$))?"
+    rf"(?:[(\[]?(?P<zone>{_ZONE})[)\]]?(?: ?[(\[]?[A-Za-z_/]{{3,}}[)\]]?)?)?"
     r"(?P<end>(?:\s*[-\u2013]\s+|\s*\u2013|\s+(?:to|bis)\s+|\s*/\s*)[\dP][\d\s:./TZPHM+-]*(?:[AaPp][Mm])?"
     rf"\s*(?:\(?(?P<end_zone>{_ZONE})\)?)?)?"
 )
@@ -125,6 +129,10 @@ def is_moment(text: str) -> bool:
     if match is None or not any(parse_day(match["day"], order) for order in ORDERS):
         return False
     return parse_clock(match["rest"]) is not None
+
+
+def is_month_name(text: str) -> bool:
+    return key_of(text.lower()) in _MONTH_OF
 
 
 def is_clock(text: str) -> bool:

@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from anomaly_core.errors import InputError
 from anomaly_core.reading.account import Account
 from anomaly_core.reading.date_order import WrittenDays, read_days
 from anomaly_core.reading.grid import Column, Grid, encode, sample_of, trimmed
@@ -57,6 +58,15 @@ def from_text(
             account.note("The times carry their offset, and are shown in UTC unless --timezone names a zone.")
         return clocks
     return _from_any_text(column, heading, order, grid, decimal, account)
+
+
+def from_title(text: str, order: str | None, grid: Grid, account: Account) -> Clocks | None:
+    """One time that stands above the table; None if it can be read in two ways."""
+    try:
+        clocks = from_text(pa.chunked_array([[text]]), "", order, grid, lambda: grid.decimal, account)
+    except InputError:
+        return None
+    return None if np.isnat(clocks.moments[0]) else clocks
 
 
 def _from_iso(column: Column, heading: str) -> Clocks | None:

@@ -6,10 +6,12 @@ import zipfile
 import zlib
 from typing import Any
 
-from anomaly_core.reading import limits
+from anomaly_core.reading import limits, revisions
 from anomaly_core.reading.account import Account, listed, quoted
+from anomaly_core.reading.cell_kinds import Kind, kind_of
+from anomaly_core.reading.formats import read_export_in_sheet
 from anomaly_core.reading.grid import Grid, cell_text, column_of, find_name
-from anomaly_core.reading.header import SAMPLE_ROWS, Kind, find_header, kind_of
+from anomaly_core.reading.header import SAMPLE_ROWS, find_header
 from anomaly_core.reading.options import ReadOptions
 
 Rows = list[list[Any]]
@@ -35,6 +37,8 @@ def read_workbook(data: bytes, options: ReadOptions, account: Account) -> Grid:
             f"the workbook is damaged or has a password ({error}). Save it again without one, or as CSV."
         ) from None
     rows = contents[_choose_sheet(contents, account)]
+    if account.revision >= revisions.EXPORTS and (grid := read_export_in_sheet(rows, options, account)) is not None:
+        return grid
     header = find_header([list(map(cell_text, row)) for row in rows[:SAMPLE_ROWS]], options, account, "row")
     body = rows[header.rows_above :]
     columns = {

@@ -74,6 +74,15 @@ def zone_in(heading: str) -> str:
     return "/".join(name for name in names if name != "Z")
 
 
+def _zone_above(heading: str, title: str) -> str:
+    return zone_in(heading) or zone_in(" ".join(re.findall(r"(?i)(?:time ?zone|zeitzone).*", title)))
+
+
+def known_zone(heading: str, title: str) -> str | None:
+    """The zone with rules that a column's name or the file's title gives."""
+    return zone_named(_zone_above(heading, title))
+
+
 def localise(clocks: Clocks, timezone: str | None, rows: RowFacts, grid: Grid, account: Account) -> pd.DatetimeIndex:
     """Each row's time, in its zone if that is known; NaT for a time that the clock skipped.
 
@@ -81,7 +90,7 @@ def localise(clocks: Clocks, timezone: str | None, rows: RowFacts, grid: Grid, a
     """
     if clocks.zone is not None:
         return _index(clocks.moments, ZoneInfo(timezone) if timezone else clocks.zone)
-    in_heading = zone_in(clocks.heading) or zone_in(" ".join(re.findall(r"(?i)(?:time ?zone|zeitzone).*", grid.title)))
+    in_heading = _zone_above(clocks.heading, grid.title)
     written = {name.lstrip("~") for name in [*clocks.zone_names, in_heading]} - {""}
     known = {name for name in written if offset_named(name) is not None or zone_named(name)}
     if known == {"CST"}:  # China's as well as Chicago's

@@ -12,8 +12,10 @@ import typer
 if TYPE_CHECKING:
     from anomaly_core.reading import ReadOptions
 
-FileArgument = Annotated[
-    Path, typer.Argument(metavar="FILE", help="CSV or other text, Excel, Parquet, JSON Lines or ARFF; gzip or zip too.")
+_FORMATS = "CSV or other text, Excel, Parquet, JSON, XML or ARFF; gzip or zip too."
+FileArgument = Annotated[Path, typer.Argument(metavar="FILE", help=_FORMATS)]
+FilesArgument = Annotated[
+    list[Path], typer.Argument(metavar="FILE...", help=f"{_FORMATS} Several files, or a folder, are joined.")
 ]
 _FLAGS: dict[str, tuple[Any, str, str]] = {
     "time": (str, "COLUMN", "The time column; Date+Time for two; none to take the rows in order."),
@@ -39,7 +41,8 @@ _FLAGS: dict[str, tuple[Any, str, str]] = {
     "separator": (str, "MARK", "What separates cells: a character, tab or space."),
     "decimal": (str, "MARK", "The decimal mark: '.' or ','."),
     "encoding": (str, "NAME", "The text's encoding, such as cp1252 or gbk."),
-    "sheet": (str, "NAME", "The sheet of a workbook, or the file in a zip archive."),
+    "sheet": (str, "NAME", "The sheet of a workbook, the file in a zip archive, or the list in JSON or XML."),
+    "unfold": (bool, "", "Whether time runs across the columns; --no-unfold reads each column as a channel."),
 }
 
 
@@ -54,7 +57,9 @@ def with_read_flags(command: Callable[..., None]) -> Callable[..., None]:
 
 def _parameter(name: str) -> inspect.Parameter:
     kind, metavar, text = _FLAGS[name]
-    option = typer.Option(f"--{name.replace('_', '-')}", metavar=metavar, help=text, show_default=False)
+    flag = name.replace("_", "-")
+    flags = f"--{flag}/--no-{flag}" if kind is bool else f"--{flag}"
+    option = typer.Option(flags, metavar=metavar or None, help=text, show_default=False)
     annotation = Annotated[kind | None, option]  # type: ignore[valid-type]
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from pipelines.cli.console import note, print_table, printable
-from pipelines.cli.read_options import FileArgument, read_options, with_read_flags
+from pipelines.cli.read_options import FilesArgument, read_options, with_read_flags
 
 if TYPE_CHECKING:
     from anomaly_core.series import Series
@@ -17,16 +17,16 @@ if TYPE_CHECKING:
 
 @with_read_flags
 def inspect(
-    file: FileArgument,
+    files: FilesArgument,
     csv: Annotated[
         bool, typer.Option("--csv", help="Print only the table as read; notes go to standard error.")
     ] = False,
     **read_flags: Any,
 ) -> None:
-    """Show how a file is read: every guess, and every row that is dropped or changed."""
+    """Show how files are read: every guess, and every row that is dropped or changed."""
     from anomaly_core.reading import read
 
-    reading = read(file, read_options(read_flags))
+    reading = read(files, read_options(read_flags))
     if csv:
         for sentence in reading.notes:
             note(sentence)
@@ -60,8 +60,9 @@ def _print_csv(sites: list[Series]) -> None:
     )
     names = pd.Index([series.site for series in sites]).repeat([len(series) for series in sites])
     frame.insert(0, "site", names, allow_duplicates=True)
-    labels = [int(flag) for series in sites if series.labels is not None for flag in series.labels]
-    if labels:
+    if any(series.labels is not None for series in sites):
+        marks = ([None] * len(one) if one.labels is None else one.labels.tolist() for one in sites)
+        labels = pd.array([flag for own in marks for flag in own], "Int8")
         frame.insert(frame.shape[1], "label", labels, allow_duplicates=True)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(encoding="utf-8")

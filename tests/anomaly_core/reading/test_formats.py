@@ -147,7 +147,7 @@ def test_unusable_files_are_refused_by_name(refusal, content, cause):
 
 
 def test_absent_files_and_folders(tmp_path):
-    for path, cause in ((tmp_path / "none.csv", "no file at"), (tmp_path, "is a folder")):
+    for path, cause in ((tmp_path / "none.csv", "no file at"), (tmp_path, "folder holds no table")):
         with pytest.raises(InputError, match=cause):
             read(path)
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from anomaly_core.reading import assembly, limits, roles, threads
+from anomaly_core.reading import assembly, limits, role_search, threads
 
 DAYS = [f"2024-03-{day}" for day in range(13, 19)]
 
@@ -126,7 +126,7 @@ def test_rows_that_share_a_time_are_told_apart(see, header, keys, expected):
 
 
 def test_a_large_table_is_judged_by_some_of_its_times(see, monkeypatch):
-    monkeypatch.setattr(roles, "_ROWS_JUDGED", 900)
+    monkeypatch.setattr(role_search, "_ROWS_JUDGED", 900)
     times = pd.date_range("2024", periods=1000, freq="h")
     frame = pd.DataFrame({"time": np.tile(times, 3), "hall": np.repeat(list("abc"), 1000), "kw": np.arange(3000) / 7})
     assert list(see(frame).sites) == ["a", "b", "c"]

@@ -263,7 +263,7 @@ def test_years(see):
 
 def test_channels_with_times_of_their_own_are_not_put_on_the_first(see, refusal):
     text = "t1,a,t2,b\n2024-03-13 00:00,1,2024-03-13 00:05,7\n2024-03-13 01:00,2,2024-03-13 01:05,8\n"
-    assert "its own time column" in refusal(text)
+    assert "its own time column" in refusal(text, unfold=False)
     assert see(text, time="t1").values == see(text.replace(":05", ":00")).values == {"a": [1, 2], "b": [7, 8]}
 
 

@@ -51,6 +51,25 @@ def test_an_ambiguous_file_exits_with_one_message_whose_option_settles_it(plantw
 
 
 def test_every_option_that_a_message_names_is_a_field_and_a_flag():
-    source = "".join(file.read_text() for file in Path(anomaly_core.reading.__file__).parent.glob("*.py"))
-    named = {flag.replace("-", "_") for flag in re.findall(r"(?<![-\w])--([a-z][a-z-]+)", source)}
+    source = "".join(file.read_text() for file in Path(anomaly_core.reading.__file__).parent.rglob("*.py"))
+    named = {flag.replace("-", "_") for flag in re.findall(r"(?<![-\w])--(?:no-)?([a-z][a-z-]+)", source)}
     assert named == {field.name for field in fields(ReadOptions)} <= set(signatures.signature(inspect).parameters)
+
+
+def test_several_files_are_joined(plantwatch, tmp_path):
+    (tmp_path / "pump_2024-03.csv").write_text("time,flow,label\n2024-03-31,1,1\n")
+    (tmp_path / "pump_2024-04.csv").write_text("time,flow\n2024-04-01,2\n")
+    (tmp_path / "well.csv").write_text("time,flow\n2024-04-01,3\n")
+    assert plantwatch("inspect", *sorted(tmp_path.glob("*.csv")), "--csv").stdout == (
+        "site,timestamp,flow,label\n"
+        "pump,2024-03-31T00:00:00,1.0,1\n"
+        "pump,2024-04-01T00:00:00,2.0,0\n"
+        "well,2024-04-01T00:00:00,3.0,\n"
+    )
+    assert "Joined 3 files into 2 sites" in plantwatch("inspect", tmp_path).stdout
+
+
+def test_unfolding_can_be_turned_off(plantwatch, tmp_path):
+    (tmp_path / "day.csv").write_text("Date,00:00,08:00,16:00\n2024-03-13,1,2,3\n")
+    assert plantwatch("inspect", tmp_path / "day.csv", "--csv").stdout.count("\n") == 4
+    assert plantwatch("inspect", tmp_path / "day.csv", "--csv", "--no-unfold").stdout.count("\n") == 2
