@@ -3,23 +3,18 @@
 import json
 import math
 import os
-import re
 import shutil
 import time
 from dataclasses import dataclass, field
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 from anomaly_core.files import replacing, write_text
+from anomaly_core.reading.file_names import NOT_DATA
 from pipelines.home import Home
 from pipelines.settings import LIVE_SUFFIX
 
 REASON_SUFFIX = ".reason.txt"
-_NOT_DATA = re.compile(r"(^|/)(\.|~\$|(thumbs\.db|desktop\.ini)$)|\.(part|partial|filepart|tmp|crdownload)$", re.I)
-_SUFFIXES = re.compile(r"(\.[a-z][a-z0-9]{0,6})?(\.(gz|zip))?$", re.I)
-_DATE = r"(?:19|20)\d\d(?:[01]\d[0-3]\d|[-_.][01]\d(?:[-_.][0-3]\d)?)|[0-3]\d[-_.][0-3]\d[-_.](?:19|20)\d\d"
-_STAMP = rf"(?:{_DATE})(?:[T_ -]?\d\d(?:[-_.:h]?\d\d){{0,2}}Z?)?"
-_STAMPS = re.compile(rf"^(?:{_STAMP}[ _.-]+)+|(?:[ _.-]+{_STAMP})+(?: ?\(\d+\))?$")
 
 
 @dataclass(frozen=True)
@@ -69,7 +64,7 @@ def look_at(home: Home, path: Path) -> Arrival | None:
 def arrivals(home: Home, seen: Seen) -> list[Arrival]:
     """New and changed files, oldest first, whether or not they have settled."""
     files = (Path(folder, name) for folder, _, names in os.walk(home.inbox, followlinks=True) for name in names)
-    paths = (path for path in files if not _NOT_DATA.search(path.relative_to(home.inbox).as_posix()))
+    paths = (path for path in files if not NOT_DATA.search(path.relative_to(home.inbox).as_posix()))
     found = (look_at(home, path) for path in paths if path.is_file())
     changed = [arrival for arrival in found if arrival and seen.signatures.get(arrival.name) != arrival.signature]
     return sorted(changed, key=lambda arrival: (arrival.signature[1], arrival.name))
@@ -87,13 +82,6 @@ def read_with_other_options(home: Home, seen: Seen) -> list[tuple[str, int]]:
         for version in versions
         if version["tried"] != home.settings.for_file(name)
     ]
-
-
-def site_of_file(name: str) -> str:
-    """The site of a file with no site column: its folder within the inbox, or else its name less a date."""
-    *folders, file = PurePosixPath(name).parts
-    stem = _SUFFIXES.sub("", file, count=1) or file
-    return folders[0] if folders else _STAMPS.sub("", stem) or stem
 
 
 def set_aside(home: Home, name: str, path: Path, reason: str, *, keep: bool = False) -> None:

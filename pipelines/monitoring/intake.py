@@ -12,6 +12,7 @@ from anomaly_core.errors import InputError
 from anomaly_core.files import remove, replacing, sha256_of
 from anomaly_core.progress import tracked
 from anomaly_core.reading import REVISION, Reading, ReadOptions, read
+from anomaly_core.reading.file_names import site_of_file
 from anomaly_core.series import Series
 from pipelines.home import Home
 from pipelines.lake import Record, write_table
@@ -53,7 +54,7 @@ def read_source(home: Home, receipt: Record) -> Reading:
         )
     if reading.site_column is not None:
         return reading
-    return replace(reading, series=[replace(series, site=inbox.site_of_file(file)) for series in reading.series])
+    return replace(reading, series=[replace(series, site=site_of_file(file)) for series in reading.series])
 
 
 def _read_again(home: Home, seen: inbox.Seen, name: str, earlier: int) -> list[Record]:
@@ -121,7 +122,7 @@ def _read(home: Home, seen: inbox.Seen, receipt: Record) -> list[Record]:
 def _parse(home: Home, seen: inbox.Seen, receipt: Record) -> Iterator[Record]:
     remove(parsed_file(home, receipt["receipt"], "").parent)
     reading = read_source(home, receipt)
-    usual_column = seen.site_columns.get(inbox.site_of_file(receipt["file"]))
+    usual_column = seen.site_columns.get(site_of_file(receipt["file"]))
     if usual_column and reading.site_column is None:
         # A column with one value does not look like a site's name, but it was that in this feed's earlier files.
         with suppress(InputError):

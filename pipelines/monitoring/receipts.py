@@ -13,10 +13,11 @@ import numpy as np
 
 from anomaly_core.errors import InputError
 from anomaly_core.files import digest
+from anomaly_core.reading.file_names import site_of_file
 from pipelines.home import Home
 from pipelines.lake import Record, now, read_records, write_records
 from pipelines.monitoring.catalog import update_catalog
-from pipelines.monitoring.inbox import Seen, site_of_file
+from pipelines.monitoring.inbox import Seen
 from pipelines.monitoring.merging import merge
 from pipelines.monitoring.site import Day, Site, Source, editing_site
 
