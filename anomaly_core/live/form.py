@@ -16,7 +16,7 @@ from anomaly_core.detectors.streams import Timeline
 from anomaly_core.live.answers import Malformed
 from anomaly_core.live.cells import CellForm, read_cell
 from anomaly_core.live.moments import TimeForm
-from anomaly_core.reading import Reading, ReadOptions, Table
+from anomaly_core.reading import REVISION, Reading, ReadOptions, Table
 from anomaly_core.reading.account import Account
 from anomaly_core.reading.assembly import to_series
 from anomaly_core.reading.counters import read_counters
@@ -65,9 +65,11 @@ class Form:
         return "." if separator == "," else None
 
 
-def read_with_form(path: Path, options: ReadOptions, name: str | None = None) -> tuple[Reading, Form]:
+def read_with_form(
+    path: Path, options: ReadOptions, name: str | None = None, revision: int = REVISION
+) -> tuple[Reading, Form]:
     """What `anomaly_core.reading.read` gives, and the file's form."""
-    account = Account(name or path.name)
+    account = Account(name or path.name, revision=revision)
     grid = open_grid(path, options, account)
     table = build_table(grid, options, account)
     written = to_series(table, account)
@@ -87,7 +89,7 @@ def read_with_form(path: Path, options: ReadOptions, name: str | None = None) ->
         decimal=decimal,
         site_columns=tuple(filter(None, [site_column] if site_column in grid.columns else site_column.split(" + "))),
         sensor_column=None if table.sensors is None else table.channels[0],
-        times=_time_form(replace(grid, decimal=decimal), table, options),
+        times=_time_form(replace(grid, decimal=decimal), table, options, revision),
         cells=_cell_forms(grid, written, options, decimal),
         counters=_counters(written, sites),
     )
@@ -102,7 +104,7 @@ def _sample_rows(count: int) -> list[int]:
     return np.unique(np.linspace(0, count - 1, SAMPLE_ROWS).astype(int)).tolist()
 
 
-def _time_form(grid: Grid, table: Table, options: ReadOptions) -> TimeForm:
+def _time_form(grid: Grid, table: Table, options: ReadOptions, revision: int) -> TimeForm:
     if table.times is None:
         return TimeForm()
     cells = {
@@ -110,7 +112,7 @@ def _time_form(grid: Grid, table: Table, options: ReadOptions) -> TimeForm:
         for name, column in table.columns.items()
     }
     cleaned = replace(grid, columns=cells, row_numbers=range(len(table.times)), unnamed=grid.unnamed & set(cells))
-    found, told = find_times(cleaned, options, Account(table.name)), options.time_format or ""
+    found, told = find_times(cleaned, options, Account(table.name, revision=revision)), options.time_format or ""
     heading = " ".join(f"{name} {grid.units.get(name, '')}" for name in found.source)
     form = TimeForm(
         columns=tuple(found.source),

@@ -105,7 +105,7 @@ class Champions(Origins):
         receipt = read_records(receipt_file(self._home, number))[0]
         path, name = archived(self._home, receipt["sha256"]), PurePosixPath(receipt["file"]).name
         options = ReadOptions(**{"site": receipt.get("site_column")} | json.loads(receipt["options"]))
-        reading, form = read_with_form(path, options, name)
+        reading, form = read_with_form(path, options, name, receipt.get("reader_revision") or 1)
         counters = counters_in(path) if name.endswith(LIVE_SUFFIX) else {}
         return form, {series.site: series.channels for series in reading.series}, counters
 
