@@ -37,7 +37,10 @@ def choose_own_file(home: Home, path: Path, options: ReadOptions | None = None) 
     """Make this file the data set `own`, in place of any earlier one. The file stays where it is."""
     if not path.is_file():
         raise InputError(f"{path} is not a file. Give the table that methods are to be ranked on.")
-    choice = {"path": str(path.resolve()), "options": dataclasses.asdict(options) if options else {}}
+    given = dataclasses.asdict(options) if options else {}
+    if given.get("unfold") is None:  # left out, so that the same choice has the digest that it had without this option
+        given.pop("unfold", None)
+    choice = {"path": str(path.resolve()), "options": given}
     write_text(_own_choice(home), json.dumps(choice, indent=2) + "\n")
 
 
