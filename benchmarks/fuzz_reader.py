@@ -1,7 +1,7 @@
 """Fuzz the reader with atheris: any bytes must end in a result or an `InputError`.
 
     pip install atheris
-    python benchmarks/fuzz_reader.py tables|json|xml|lines [--seconds 600] [--findings DIR]
+    python benchmarks/fuzz_reader.py text|json|xml [--seconds 600] [--findings DIR]
 
 The seeds are the exports that the property test writes. The run goes on past a failure, keeps one input for each
 place in the code that fails, and then exits with 1. Give a kept file to `plantwatch inspect` to see the failure.
@@ -11,6 +11,7 @@ import argparse
 import io
 import os
 import random
+import re
 import sys
 import tempfile
 import time
@@ -29,8 +30,17 @@ with atheris.instrument_imports(include=["anomaly_core.reading"], enable_loader_
     from anomaly_core.reading import ReadOptions, read
 from tests.anomaly_core.reading import exports
 
-TARGETS = {"tables": exports.TABLES, "json": exports.JSON, "xml": exports.XML, "lines": exports.LINES}
+TARGETS = {"text": [*exports.TABLES, *exports.LINES], "json": exports.JSON, "xml": exports.XML}
 OPTIONS = [ReadOptions(), ReadOptions(), ReadOptions(timezone="Europe/London"), ReadOptions(unfold=True)]
+TOKENS = [rb"[\w.]+", rb"[\w.:+-]+", rb"\d+", rb".*\n", rb"\[[^][]*\]|\{[^{}]*\}", rb"<([\w:.]+)[^<>]*>[^<]*</\1>"]
+ODD = (
+    (
+        "0 -1 25 192 1e999 -1e308 NaN null true [] {} [[]] 99999999999999999999999 0001-01-01 9999-12-31 2024-10-27 "
+        '2024-03-31T02:30+01:00 24:00 00:00 PT0M P1D time date value site tag status zone hour CEST ² ٣ "" "\\ud800"'
+    )
+    .encode()
+    .split()
+)
 SEEDS_A_LAYOUT = 6
 LONGEST = 12_000
 
@@ -65,6 +75,19 @@ class Run:
             print(f"{self.findings / place}: {str(error)[:200]}", flush=True)
 
 
+def mutate(data: bytes, longest: int, seed: int) -> bytes:
+    """Mostly a word, a number or a line at a time, as JSON and XML with a byte changed are seldom well formed."""
+    pick = random.Random(seed)
+    tokens = list(re.finditer(pick.choice(TOKENS), data))
+    if not tokens or pick.random() < 0.25:
+        return atheris.Mutate(data, longest)
+    token, other = pick.choice(tokens[: pick.choice([8, 40, None])]), pick.choice(tokens)[0]
+    new = pick.choice([b"", other, token[0] * 2, atheris.Mutate(token[0], 60), *pick.sample(ODD, 4)])
+    if pick.random() < 0.2:
+        return data.replace(token[0], new)[:longest]
+    return (data[: token.start()] + new + data[token.end() :])[:longest]
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("target", choices=TARGETS)
@@ -79,7 +102,7 @@ def main() -> None:
             pick = random.Random(seed)
             (corpus / f"{write.__name__}-{seed}").write_text(write(exports.small_meters(pick), pick).text)
     flags = [f"-max_len={LONGEST}", "-timeout=20", "-rss_limit_mb=4096", f"-artifact_prefix={findings}/"]
-    atheris.Setup([sys.argv[0], str(corpus), *flags], Run(findings, arguments.seconds))
+    atheris.Setup([sys.argv[0], str(corpus), *flags], Run(findings, arguments.seconds), custom_mutator=mutate)
     atheris.Fuzz()
 
 

@@ -152,8 +152,16 @@ def key_text(value: object) -> str:
 def sample_of(column: Column, size: int = 200) -> list[str]:
     """Cells from the start of a column and from all along it, as text, without the empty ones."""
     rows = np.union1d(np.arange(min(size, len(column)) // 2), np.linspace(0, len(column) - 1, size // 2).astype(int))
-    texts = (key_text(column[int(row)].as_py()) for row in rows if len(column))
-    return [text for text in texts if text]
+    if column.num_chunks == 1 and len(column):  # of several, `take` would first make one
+        cells = column.chunk(0).take(rows).to_pylist()
+    else:
+        cells = [column[int(row)].as_py() for row in rows if len(column)]
+    return [text for text in map(key_text, cells) if text]
+
+
+def first_cell(column: Column) -> str:
+    """The first that is not empty, if it is near the top: enough to rule most columns out without a sample."""
+    return next(filter(None, map(key_text, column[:10].to_pylist())), "")
 
 
 def cell_text(value: object) -> str:

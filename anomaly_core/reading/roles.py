@@ -11,7 +11,7 @@ import pandas as pd
 from anomaly_core.reading import export_words as words
 from anomaly_core.reading import revisions
 from anomaly_core.reading.account import Account, listed
-from anomaly_core.reading.grid import Grid, encode
+from anomaly_core.reading.grid import Grid, encode, first_cell
 from anomaly_core.reading.options import ReadOptions
 from anomaly_core.reading.quality import is_quality_name
 from anomaly_core.reading.role_search import Roles, RoleSearch
@@ -33,7 +33,7 @@ class _ExportSearch(RoleSearch):
         super()._guess_site()
         if not self.roles.site:
             supplies = (name for name in self._unused() if words.is_supply_name(name) and self._is_whole(name))
-            self.roles.site = [name for name in supplies if self._varies(name) and self._groups_rows(name)][:1]
+            self.roles.site = [name for name in supplies if self._count(name) > 1 and self._groups_rows(name)][:1]
 
     def _guess_sensor(self) -> None:
         roles = self.roles
@@ -42,7 +42,9 @@ class _ExportSearch(RoleSearch):
             roles.sensor = named[:1]
         elif not (named and self._is_register(named[0]) and self._separates(named[0])):
             super()._guess_sensor()
-        for name in sorted(self._registers(), key=lambda name: self._repeats([*roles.keys, name])):
+        # Of two that do as well, the one with fewer values: the other may be the id of each day's block.
+        ranks = {name: (self._repeats([*roles.keys, name]), self._count(name)) for name in self._registers()}
+        for name in sorted(ranks, key=lambda name: ranks[name]):
             if self._separates(name):
                 roles.sensor.append(name)
                 self._join_tariffs(name)
@@ -94,12 +96,12 @@ class _ExportSearch(RoleSearch):
             changed = [one for one, short in zip(registers, plain, strict=True) if one != short]
             self.account.note(f"Tariffs take turns, so these are joined without theirs: {listed(changed)} (--sensor).")
 
-    def _varies(self, name: str) -> bool:
-        return len(encode(self.grid.columns[name])[1]) > 1
+    def _count(self, name: str) -> int:
+        return len(encode(self.grid.columns[name])[1])
 
     def _is_tag(self, name: str) -> bool:
         is_named = words.is_tag_name(name) and self._is_words(name)
-        return is_named and self._varies(name) and self._names_things(name, SENSOR_NAMES)
+        return is_named and self._count(name) > 1 and self._names_things(name, SENSOR_NAMES)
 
     def _has_statistics(self, tag: str) -> bool:
         """Whether the numbers beside a tag are its lowest, mean and the like, and not the sensors of a device."""
@@ -129,8 +131,10 @@ class _ExportSearch(RoleSearch):
         return super()._is_key_name(name) or self._is_meter_number(name)
 
     def _is_meter_number(self, name: str) -> bool:
-        sample = self._sample(name)
-        if not sample or name in self.grid.readings or not (sample[0].isdecimal() or self._is_words(name)):
+        first = first_cell(self.grid.columns[name])
+        if not (words.is_meter_number_name(name) or (first.isdecimal() and len(first) >= _TOO_LONG_FOR_A_READING)):
+            return False
+        if not (sample := self._sample(name)) or name in self.grid.readings:
             return False
         shortest = min(map(len, sample))
         is_named = words.is_meter_number_name(name) and (shortest >= _FEWEST_DIGITS or len(words_of(name)) > 1)

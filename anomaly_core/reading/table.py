@@ -23,7 +23,7 @@ from anomaly_core.reading.quality import find_qualities, without_bad_readings
 from anomaly_core.reading.role_search import Roles
 from anomaly_core.reading.roles import find_roles
 from anomaly_core.reading.tidying import tidied
-from anomaly_core.reading.time_columns import find_times
+from anomaly_core.reading.time_columns import find_times, without_timeless
 from anomaly_core.reading.vocabulary import NO_SENSOR_NAMES, is_time_name, key_of
 from anomaly_core.reading.zones import RowFacts, localise
 from anomaly_core.series import Flags, Floats
@@ -73,15 +73,7 @@ def build_table(grid: Grid, options: ReadOptions, account: Account, site: str | 
     if knows_exports:
         grid = with_one_time_a_row(grid, options, account)
     when = find_times(grid, options, account)
-    clocks = when.clocks
-    if clocks is not None and (timeless := np.isnat(clocks.moments)).any():
-        row = int(timeless.argmax())
-        cell = " ".join(encode(grid.columns[name][row : row + 1])[1][0] for name in when.source)
-        account.warn(
-            f"Dropped {counted(int(timeless.sum()), 'row')} without a readable time "
-            f"(first at {grid.place(row)}: {quoted(cell)})."
-        )
-        grid, clocks = grid.keeping(~timeless), clocks.keeping(~timeless)
+    grid, clocks = (grid, None) if when.clocks is None else without_timeless(grid, when.source, when.clocks, account)
 
     free = [name for name in grid.columns if name not in (*when.source, *when.others)]
     told = {find_name(name, free) for name in (options.site, options.sensor, options.value) if name}

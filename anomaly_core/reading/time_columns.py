@@ -14,7 +14,7 @@ from anomaly_core.reading.account import Account, counted, quoted
 from anomaly_core.reading.clock_changes import DAY, HOUR, on_the_clock, step_of
 from anomaly_core.reading.durations import seconds_in
 from anomaly_core.reading.export_words import DATE_WORDS, END_WORDS, HOUR_WORDS, PERIOD_WORDS, START_WORDS, TIME_WORDS
-from anomaly_core.reading.grid import Grid, encode, is_text
+from anomaly_core.reading.grid import Grid, encode, first_cell, is_text
 from anomaly_core.reading.options import DATE_ORDERS, ReadOptions
 from anomaly_core.reading.time_search import ROWS_JUDGED, TimeColumns, TimeSearch
 from anomaly_core.reading.time_text import is_clock, is_moment
@@ -37,6 +37,18 @@ def find_times(grid: Grid, options: ReadOptions, account: Account) -> TimeColumn
     return search(grid, options, account).run()
 
 
+def without_timeless(grid: Grid, source: list[str], clocks: Clocks, account: Account) -> tuple[Grid, Clocks]:
+    if not (timeless := np.isnat(clocks.moments)).any():
+        return grid, clocks
+    row = int(timeless.argmax())
+    cell = " ".join(encode(grid.columns[name][row : row + 1])[1][0] for name in source)
+    account.warn(
+        f"Dropped {counted(int(timeless.sum()), 'row')} without a readable time "
+        f"(first at {grid.place(row)}: {quoted(cell)})."
+    )
+    return grid.keeping(~timeless), clocks.keeping(~timeless)
+
+
 def is_end_name(name: str) -> bool:
     return not END_WORDS.isdisjoint(words_of(name))
 
@@ -47,18 +59,18 @@ class _ExportSearch(TimeSearch):
     def _is_dated(self, name: str) -> bool:
         if super()._is_dated(name):
             return True
-        words, sample = set(words_of(name)), self.sample(name)
+        words = set(words_of(name))
         if words & DATE_WORDS:
-            return times.unit_of(sample) is not None
+            return times.unit_of(self.sample(name)) is not None
         if words & (TIME_WORDS | START_WORDS | END_WORDS) and not words & _DURATION_WORDS:
-            return times.unit_of(sample) not in (None, "excel") and self._rises(name)
-        is_spelt = all(map(_DATE_IN_DIGITS.fullmatch, sample[:5]))
-        return is_spelt and len(set(sample)) > 1 and times.unit_of(sample) == "digits"
+            return times.unit_of(self.sample(name)) not in (None, "excel") and self._rises(name)
+        if not _DATE_IN_DIGITS.fullmatch(first_cell(self.grid.columns[name])):
+            return False
+        return len(set(self.sample(name))) > 1 and times.unit_of(self.sample(name)) == "digits"
 
     def _guess(self, dated: list[str]) -> list[str]:
         # Numbers under a name that only has a time in it are the last resort: they may be when it was exported.
-        source = super()._guess([name for name in dated if TimeSearch._is_dated(self, name)]) if dated else []
-        source = source if set(source) & set(dated) else super()._guess(dated)
+        source = super()._guess([name for name in dated if not self._is_number(name) or is_time_name(name)] or dated)
         if len(source) == 2 and source[0] in dated and self._mostly(source[1], is_clock):
             return self._day_with_its_clock(source, dated)
         is_day = (len(source) == 1 and source[0] in dated) or (len(source) == 3 and self._calendar_part(source[2]))
@@ -194,11 +206,11 @@ class _ExportSearch(TimeSearch):
             words = set(words_of(name))
             if name in source or not (words & _ZONE_WORDS or name in after):
                 continue
+            if not words & _ZONE_WORDS and not first_cell(self.grid.columns[name])[:1].isalpha():
+                continue
             cells = set(self.sample(name))
             if words & _ZONE_WORDS and words & {"utc", "gmt", "tz", "utcoffset", "gmtoffset", "timezone"}:
                 cells = set(map(_spelt_as_zone, cells))
-            elif not words & _ZONE_WORDS and not all(cell[0].isalpha() for cell in cells):
-                continue
             # Alone, these two are likelier a surface and a wing of the building.
             if cells - {"WET", "WEST"} and all(_is_zone_name(cell) for cell in cells):
                 return name

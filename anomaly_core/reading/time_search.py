@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -96,7 +97,8 @@ class TimeSearch:
 
     def _mostly(self, name: str, test: Callable[[str], object]) -> bool:
         sample = self.sample(name)
-        return bool(sample) and 2 * sum(bool(test(cell)) for cell in sample) >= len(sample)
+        half = (len(sample) + 1) // 2
+        return bool(sample) and len(list(islice(filter(test, sample), half))) == half
 
     def _is_number(self, name: str) -> bool:
         return self._mostly(name, re.compile(r"-?\d*[.,]?\d+(?:[eE][-+]?\d+)?").fullmatch)

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from anomaly_core.errors import InputError
+from anomaly_core.reading import revisions
 from anomaly_core.reading.account import Account
 from anomaly_core.reading.date_order import WrittenDays, read_days
 from anomaly_core.reading.grid import Column, Grid, encode, sample_of, trimmed
@@ -86,6 +87,8 @@ def _from_any_text(
 ) -> Clocks:
     """Each cell is cut into a day and the rest; few of either are distinct, and only those are parsed."""
     column = trimmed(column)
+    if account.revision >= revisions.EXPORTS and not pc.all(pc.string_is_ascii(column)).as_py():
+        column = pc.replace_substring_regex(column, "[\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}]", " ")
     sample = sample_of(column)
     for pattern, replacement in REORDERINGS:
         if any(re.match(pattern, cell) for cell in sample):

@@ -10,10 +10,11 @@ import pyarrow as pa
 from anomaly_core.reading.account import Account, counted, quoted
 from anomaly_core.reading.dialects import Dialect
 from anomaly_core.reading.grid import Grid, texts_at
+from anomaly_core.reading.numbers import number_or_nan
 from anomaly_core.reading.time_text import parse_day
 
 _START = re.compile(
-    rb'(?i)[\s,;]*+"?(?:100"?(?P<mark>[,;\t|]) *"?NEM1[23]\b'
+    rb'(?i)(?:sep=.)?[\s,;]*+"?(?:100"?(?P<mark>[,;\t|]) *"?NEM1[23]\b'
     rb'|200"?(?P<other>[,;\t|])[^\n]*\n[\s,;]*+"?300"?(?P=other) *"?\d{8}\b)'
 )
 _UNITS = {unit.lower(): unit for unit in ("Wh", "kWh", "MWh", "VArh", "kVArh", "MVArh", "kVAh", "kW", "kVA", "kVAr")}
@@ -42,6 +43,7 @@ def read_nem12(text: bytes, account: Account) -> Grid:
     dialect, days, register, skipped = Dialect(separator), list[_Day](), None, list[int]()
     for number, line in enumerate(text.decode().split("\n"), start=1):
         kind, *cells = (cell.strip() for cell in dialect.split(line.strip("\r")) or [""])
+        kind = _whole(kind)
         if kind == "250":
             raise account.refusal("it is NEM13, which has a few readings a year. Ask for the NEM12 interval data.")
         if kind == "200":
@@ -50,7 +52,7 @@ def read_nem12(text: bytes, account: Account) -> Grid:
             days.append(day)
         elif kind == "400" and days and not (skipped and skipped[-1] > days[-1].line):
             _mark_intervals(days[-1], cells, account, f"line {number:,}")
-        elif kind not in ("100", "400", "500", "900") and any([kind, *cells]):
+        elif kind not in ("100", "400", "500", "900") and any([kind, *cells]) and not kind.startswith("sep="):
             skipped.append(number)
     if len(skipped) > len(days) or not days:
         place = f"line {skipped[0]:,}" if skipped else None
@@ -64,9 +66,16 @@ def read_nem12(text: bytes, account: Account) -> Grid:
     return _grid(days, separator)
 
 
+def _whole(cell: str) -> str:
+    """A spreadsheet may have saved 30 as 30.0."""
+    number = number_or_nan(cell)
+    return str(int(number)) if number.is_integer() else cell
+
+
 def _register(cells: list[str], account: Account, place: str) -> tuple[str, str, int]:
     """The site, the channel, and its intervals in a day."""
     site, _, register, suffix, _, _, unit, minutes = [*cells, *[""] * 8][:8]
+    minutes = _whole(minutes)
     if not re.fullmatch(r"[1-9][0-9]{0,3}", minutes) or _MINUTES_A_DAY % int(minutes):
         raise account.refusal(f"{quoted(minutes)} is not the minutes of an interval. {_MEND}", place)
     name = suffix or register or "value"
@@ -75,17 +84,18 @@ def _register(cells: list[str], account: Account, place: str) -> tuple[str, str,
 
 def _day(line: int, register: tuple[str, str, int], cells: list[str]) -> _Day | None:
     site, channel, count = register
-    date = parse_day(cells[0], "ymd") if cells and re.fullmatch(r"[0-9]{8}", cells[0]) else None
+    written = _whole("".join(cells[:1]))
+    date = parse_day(written, "ymd") if re.fullmatch(r"[0-9]{8}", written) else None
     values, quality = cells[1 : count + 1], "".join(cells[count + 1 : count + 2]).upper()
     # The flag shows where the readings end, so one out of its place means that there are more or fewer.
-    is_whole = len(values) == count and re.fullmatch(r"(?:[A-Z]\d*)?", quality) and not values[-1][:1].isalpha()
+    is_whole = len(values) == count and re.fullmatch(r"(?:[A-Z]\d*)?", quality)
     if date is None or not is_whole or (not quality and any(re.fullmatch(r"[AEFNSV]\d*", one) for one in values)):
         return None
     return _Day(line, site, channel, np.datetime64(date, "us"), values, [quality[:1]] * count)
 
 
 def _mark_intervals(day: _Day, cells: list[str], account: Account, place: str) -> None:
-    span = re.fullmatch(r"([0-9]{1,4}) ([0-9]{1,4}) ([A-Z])\d*", " ".join(cells[:3]).upper())
+    span = re.fullmatch(r"([0-9]{1,4}) ([0-9]{1,4}) ([A-Z])\d*", " ".join(map(_whole, cells[:3])).upper())
     if not span or not 1 <= (first := int(span[1])) <= (last := int(span[2])) <= len(day.values):
         raise account.refusal(f"it does not give the quality of some of its day's intervals. {_MEND}", place)
     day.qualities[first - 1 : last] = [span[3]] * (last - first + 1)

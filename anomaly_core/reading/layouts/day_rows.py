@@ -21,7 +21,7 @@ from anomaly_core.reading.layouts.slots import FEWEST_SLOTS, Slots, Unit, find_s
 from anomaly_core.reading.numbers import plain_decimal_mark
 from anomaly_core.reading.options import ReadOptions
 from anomaly_core.reading.quality import is_quality_name
-from anomaly_core.reading.time_columns import find_times
+from anomaly_core.reading.time_columns import find_times, without_timeless
 from anomaly_core.reading.time_search import TimeColumns
 from anomaly_core.reading.times import as_numbers
 from anomaly_core.reading.vocabulary import CALENDAR_NAMES, MISSING_MARKS, ZONE_NAMES, stem_of
@@ -65,7 +65,9 @@ def unfold_periods(grid: Grid, options: ReadOptions, account: Account) -> Grid |
         f"{quoted(main.columns[0])} to {quoted(main.columns[-1])}; each reading is placed at its start (--no-unfold)."
     )
     others = [name for name in rest.columns if name not in when.source and not _is_dated(rest, name, when)]
-    return _unfolded(grid, runs, when.clocks, when.source, describing(grid, others, options, account), options, account)
+    grid, days = without_timeless(grid, when.source, when.clocks, account)
+    repeated = describing(grid, others, options, account, rows_repeat=len(np.unique(days.moments)) > 1)
+    return _unfolded(grid, runs, days, when.source, repeated, options, account)
 
 
 def _without_names(grid: Grid) -> list[Slots]:

@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from anomaly_core.reading.account import Account, listed
 from anomaly_core.reading.cell_kinds import Kind, kind_of
-from anomaly_core.reading.grid import Column, Grid, Integers, as_text, find_name, is_text, sample_of
+from anomaly_core.reading.grid import Column, Grid, Integers, as_text, encode, find_name, is_text, sample_of
 from anomaly_core.reading.options import ReadOptions
 from anomaly_core.reading.vocabulary import SUMMARY_WORDS, words_of
 
@@ -18,20 +18,15 @@ from anomaly_core.reading.vocabulary import SUMMARY_WORDS, words_of
 _CODE = re.compile(r"\d+|\d+\.\d\.\d+|[^\W\d]+|\d+(?::\d\d)+(?: ?[-\u2013APM].*)?")
 
 
-def end_to_end(columns: Sequence[Column]) -> Column:
-    kinds = {column.type for column in columns}
-    if len(kinds) > 1:
-        are_numbers = kinds == {pa.int64(), pa.float64()}
-        columns = [column.cast(pa.float64(), safe=False) if are_numbers else as_text(column) for column in columns]
-    return pa.chunked_array([chunk for column in columns for chunk in column.chunks], columns[0].type)
-
-
 def cells_of(grid: Grid, names: Sequence[str]) -> Column:
     """These columns' cells, one column after another."""
     columns = [grid.columns[name] for name in names]
     if grid.decimal == "," and any(map(is_text, columns)):  # what was parsed is written again as the file has it
         columns = [one if is_text(one) else pc.replace_substring(as_text(one), ".", ",") for one in columns]
-    return end_to_end(columns)
+    if len(kinds := {column.type for column in columns}) > 1:
+        are_numbers = kinds == {pa.int64(), pa.float64()}
+        columns = [column.cast(pa.float64(), safe=False) if are_numbers else as_text(column) for column in columns]
+    return pa.chunked_array([chunk for column in columns for chunk in column.chunks], columns[0].type)
 
 
 def is_spoken_for(names: Sequence[str], grid: Grid, options: ReadOptions) -> bool:
@@ -41,9 +36,16 @@ def is_spoken_for(names: Sequence[str], grid: Grid, options: ReadOptions) -> boo
     return not options.unfold and not found.isdisjoint(names)
 
 
-def describing(grid: Grid, names: Sequence[str], options: ReadOptions, account: Account) -> list[str]:
-    """Of the columns beside those that are unfolded, the ones that may say whose readings a row holds."""
-    kept = [name for name in names if is_spoken_for([name], grid, replace(options, unfold=None)) or _is_key(grid, name)]
+def describing(
+    grid: Grid, names: Sequence[str], options: ReadOptions, account: Account, *, rows_repeat: bool = False
+) -> list[str]:
+    """Of the columns beside those that are unfolded, the ones that may say whose readings a row holds.
+
+    If `rows_repeat`, each sensor has several rows, so a column that differs in every row names none.
+    """
+    keys = [name for name in names if _is_key(grid, name)]
+    keys = [name for name in keys if not rows_repeat or len(grid) < 4 or len(encode(grid.columns[name])[1]) < len(grid)]
+    kept = [name for name in names if name in keys or is_spoken_for([name], grid, replace(options, unfold=None))]
     if left_out := [name for name in names if name not in kept]:
         account.note(f"Not channels, as they are about a whole row: {listed(left_out)}.")
     return kept

@@ -20,6 +20,7 @@ def lines(header, rows):
         ("Od dne,Od,Do dne,Do", "{0:%F},{0:%R},{1:%F},{1:%R}"),
         ("Date,Start,End", "{0:%F},{0:%R},{1:%R}"),
         ("Time", "{0:%d %m %Y %R}"),
+        ("Time", "{0:%F %I:%M\u202f%p}"),
         ("Time", "{0:%F %T} GMT+0000"),
         ("DateKey,timestamp", "{0:%Y%m%d},{0}"),
     ],

@@ -112,11 +112,11 @@ def test_names_in_angle_brackets_are_no_xml(see):
 def test_nem12_keeps_substitutes_and_drops_a_day_that_does_not_fit(see):
     day = ",".join(["1.5"] * 48)
     seen = see(
-        f"200,N1,E1,1,E1,N1,M,KWH,30,\n300,20240513,{day},V,,\n400,1,2,N,,\n400,3,48,S14,,\n"
+        f"sep=,\n200,N1,E1,1,E1,N1,M,KWH,30.0,\n300,20240513,{day},V,,\n400,1,2,N,,\n400,3,48,S14,,\n"
         f"300,20240514,{day},1.5,A,,\n400,1,48,N,,\n"
     )
     assert seen.of("N1") == {"E1 (kWh)": [None, None, *[1.5] * 46]}
-    assert "Dropped 1 line without a day and a reading for each of its intervals (first at line 5)" in seen.warnings
+    assert "Dropped 1 line without a day and a reading for each of its intervals (first at line 6)" in seen.warnings
 
 
 def test_labviews_channels_may_have_steps_of_their_own(see):

@@ -77,6 +77,11 @@ def test_each_interval_may_have_several_columns(see):
     assert {name: values[1:4] for name, values in seen.values.items()} == {"kWh": [1, None, 3], "kvarh": [-1, None, -3]}
 
 
+def test_a_rows_own_id_names_no_sensor(see):
+    rows = ([f"r{day.day}{code}", day.date(), "Hall", code, *load(24)] for day in DAYS for code in ("A", "B"))
+    assert list(see(table(["ID", "Date", "Site", "Feed", *CLOCKS], *rows)).of("Hall")) == ["A", "B"]
+
+
 def test_a_file_without_names_is_judged_by_its_readings(see):
     assert see(day_rows(CLOCKS).partition("\n")[2]).values == {"value": all_days(24)}
 
