@@ -113,6 +113,8 @@ def _time_form(grid: Grid, table: Table, options: ReadOptions, revision: int) ->
     }
     cleaned = replace(grid, columns=cells, row_numbers=range(len(table.times)), unnamed=grid.unnamed & set(cells))
     found, told = find_times(cleaned, options, Account(table.name, revision=revision)), options.time_format or ""
+    if not found.source:  # the file's title gave its times
+        return TimeForm(needs_column=True)
     heading = " ".join(f"{name} {grid.units.get(name, '')}" for name in found.source)
     form = TimeForm(
         columns=tuple(found.source),
