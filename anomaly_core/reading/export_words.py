@@ -44,7 +44,7 @@ _FLOW_WORDS = word_set(
     "import export offtake injection consumption generation production delivered received bezug einspeisung "
     "verbrauch erzeugung afname injectie levering teruglevering soutirage consommation consumo prelievo immissione"
 )
-_REGISTER_CELL = re.compile(r"(?i)[km]?(?:w|va|var)h?|m[3³]|(?:\d-\d+:)?\d+\.\d+\.\d+(?:\*\d+)?|[aprq][-+]")
+_REGISTER_CELL = re.compile(r"(?i)[km]?(?:w|va|var)h?|m[3³]|(?:\d-\d+:)?\d\d?\.\d\d?\.\d\d?(?:\*\d+)?|[aprq][-+]")
 
 
 def is_supply_name(name: str) -> bool:

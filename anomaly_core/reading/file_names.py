@@ -13,7 +13,8 @@ _SUFFIXES = re.compile(r"(\.[a-z][a-z0-9]{0,6})?(\.(gz|zip))?$", re.I)
 _DATE = r"(?:19|20)\d\d(?:[01]\d[0-3]\d|[-_.][01]\d(?:[-_.][0-3]\d)?)|[0-3]\d[-_.][0-3]\d[-_.](?:19|20)\d\d"
 _STAMP = rf"(?:{_DATE})(?:[T_ -]?\d\d(?:[-_.:h]?\d\d){{0,2}}Z?)?"
 _STAMPS = re.compile(rf"^(?:{_STAMP}[ _.-]+)+|(?:[ _.-]+{_STAMP})+(?: ?\(\d+\))?$")
-_PERIOD_PART = re.compile(r"(?i)(?:19|20)\d\d(?:[01]\d)?|kw\d\d?")
+_PERIOD_PART = re.compile(r"(?i)(?:19|20)\d\d(?:[01]\d)?")
+_ALSO_WORDS = ("gen", "out", "set", "sett", "ago", "mag", "ene", "dic", "mars", "marc")  # as in gen01 and flow_out
 _PART = re.compile(r"[^\W_]+")
 
 
@@ -42,4 +43,5 @@ def _without_month(stem: str) -> str:
 
 
 def _is_period(part: str) -> bool:
-    return bool(_PERIOD_PART.fullmatch(part)) or is_month_name(re.sub(r"\d\d(?:\d\d)?$", "", part))
+    month = re.sub(r"\d\d(?:\d\d)?$", "", part).lower()
+    return bool(_PERIOD_PART.fullmatch(part)) or (is_month_name(month) and month not in _ALSO_WORDS)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise, takewhile
 
-from anomaly_core.reading.cell_kinds import Kind
+from anomaly_core.reading.cell_kinds import Kind, kind_of
 from anomaly_core.reading.numbers import number_or_nan
 
 Row = Sequence[str]
@@ -24,7 +24,11 @@ def rows_of_block(rows: Sequence[Row]) -> int:
         if row and row[0][:1] not in "0123456789" and len(cells := [cell.strip() for cell in row if cell.strip()]) == 1
     )
     ends = [at for at, cell in alone if len(cell) < 100 and _END_OF_BLOCK.fullmatch(cell)]
-    return ends[0] + 1 if ends else 0
+    if not ends:
+        return 0
+    above, below = rows[max(0, ends[0] - 1)], rows[ends[0] + 1]
+    ends_the_names = len(above) == len(below) > 1 and {*map(kind_of, above)} == {Kind.TEXT} != {*map(kind_of, below)}
+    return 0 if ends_the_names else ends[0] + 1
 
 
 def row_of_times(rows: Sequence[Row], kinds: Sequence[Sequence[Kind]]) -> int | None:
@@ -36,8 +40,8 @@ def row_of_times(rows: Sequence[Row], kinds: Sequence[Sequence[Kind]]) -> int | 
             cells = [other[place] for other in below for place in places if place < len(other)]
             if 4 * cells.count(Kind.NUMBER) > len(cells) and Kind.TIME not in cells:
                 return at
-        elif row.count(Kind.NUMBER) > widest / 2:  # the data has begun
-            return None
+        elif row.count(Kind.NUMBER) > widest / 2 or (Kind.NUMBER not in row and 3 < len({*rows[at]}) == widest):
+            return None  # the data has begun, or these are the names
     return None
 
 

@@ -19,6 +19,7 @@ from anomaly_core.reading.vocabulary import SENSOR_NAMES, words_of
 from anomaly_core.reading.zones import Moments
 
 _FEW_REPEATS = 0.1  # of the rows; a register may be there for only part of a file
+_MOST_TARIFFS = 12  # registers that need not each have a reading at every time
 _FEWEST_DIGITS = 4  # of a meter's number; fewer, under `ICP` or `POD`, are readings
 _TOO_LONG_FOR_A_READING = 11  # digits, in a column that hardly changes
 
@@ -40,7 +41,7 @@ class _ExportSearch(RoleSearch):
         named = self._named(SENSOR_NAMES) or [name for name in self._unused() if self._is_tag(name)]
         if named and (self._value_column(named[0]) or self._has_statistics(named[0])):
             roles.sensor = named[:1]
-        elif not (named and self._is_register(named[0]) and self._separates(named[0])):
+        elif not (named and named[0] in self._registers() and self._separates(named[0])):
             super()._guess_sensor()
         # Of two that do as well, the one with fewer values: the other may be the id of each day's block.
         ranks = {name: (self._repeats([*roles.keys, name]), self._count(name)) for name in self._registers()}
@@ -48,6 +49,7 @@ class _ExportSearch(RoleSearch):
             if self._separates(name):
                 roles.sensor.append(name)
                 self._join_tariffs(name)
+        roles.sensor.sort(key=self.free.index)  # so that each file of a feed names its channels alike
 
     def _registers(self) -> list[str]:
         """The columns that may say what each row measures."""
@@ -57,18 +59,23 @@ class _ExportSearch(RoleSearch):
         keys = [name for name in names if self._may_be_key(name) or self._holds_registers(name)]
         keys += [name for name in names if name in self.grid.context and name not in keys]
         keys = [name for name in keys if not self._is_meter_number(name) and not is_quality_name(name)]
-        sure = [name for name in keys if self._is_register(name)]
-        kinds = [name for name in keys if name not in sure and words.is_kind_name(name) and self._is_words(name)]
-        # A type that goes with a name of the place describes that place, and `Unit 1` is a machine.
-        places = [name for name in names if name not in (*sure, *kinds) and self._is_place(name)]
+        sure = [name for name in keys if name in self.grid.context or self._holds_registers(name)]
+        named = [name for name in keys if name not in sure and words.is_register_name(name)]
+        kinds = [name for name in keys if name not in (*sure, *named) and words.is_kind_name(name)]
+        places = [name for name in names if name not in (*sure, *named, *kinds) and self._is_place(name)]
+        # The wind's direction tells rows apart only by chance, a type may describe a place, and `Unit 1` is a machine.
+        by_places = self._repeats([*self.roles.keys, *places])
+        named = [
+            name
+            for name in named
+            if (self._count(name) <= _MOST_TARIFFS or self._is_balanced(name))
+            and (self._separates(name, places) or self._repeats([*self.roles.keys, name]) <= by_places)
+        ]
         kinds = [name for name in kinds if not any(re.search(r"\d$", cell) for cell in self._sample(name))]
-        return sure + [name for name in kinds if self._separates(name, places)]
+        return sure + named + [name for name in kinds if self._separates(name, places)]
 
     def _is_place(self, name: str) -> bool:
         return self._may_be_key(name) and (self._is_words(name) or self._is_key_name(name))
-
-    def _is_register(self, name: str) -> bool:
-        return name in self.grid.context or words.is_register_name(name) or self._holds_registers(name)
 
     def _holds_registers(self, name: str) -> bool:
         cells = set(self._sample(name))
@@ -139,7 +146,6 @@ class _ExportSearch(RoleSearch):
         shortest = min(map(len, sample))
         is_named = words.is_meter_number_name(name) and (shortest >= _FEWEST_DIGITS or len(words_of(name)) > 1)
         is_long = shortest >= _TOO_LONG_FOR_A_READING and all(map(str.isdecimal, sample))
-        # A number stays for many rows, which tells `Serial` from `Serial errors`.
         if not (is_named or is_long) or not self._is_whole(name):
             return False
         return len(set(sample)) == 1 or (is_named and shortest >= _FEWEST_DIGITS) or self._tells_rows_apart(name)

@@ -52,7 +52,7 @@ def green_button_curves(root: Element, account: Account) -> list[Curve]:
 
 def _entries(root: Element, kinds: set[str]) -> Iterator[tuple[str, _Entry]]:
     position = 0
-    for entry in root.findall("{*}entry") or root.findall(".//{*}entry")[:1] or [root]:
+    for entry in root.findall("{*}entry") or root.findall("*/{*}entry") or [root]:
         links = [(link.get("rel"), link.get("href", "").rstrip("/")) for link in entry.findall("{*}link")]
         own = next((href for wanted in ("self", "up") for rel, href in links if rel == wanted), "")
         related, title = [href for rel, href in links if rel == "related"], entry.findtext("{*}title", "").strip()

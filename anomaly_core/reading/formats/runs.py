@@ -1,9 +1,11 @@
 """Finding the lists of times and readings in nested objects, whatever their fields are called."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
+from itertools import pairwise
 from typing import Any
 
 import pandas as pd
@@ -22,6 +24,7 @@ from anomaly_core.reading.export_words import (
     is_value_name,
 )
 from anomaly_core.reading.grid import cell_text
+from anomaly_core.reading.numbers import number_or_nan
 from anomaly_core.reading.records import flattened
 from anomaly_core.reading.time_text import is_clock, is_moment
 from anomaly_core.reading.times import PER_SECOND, unit_of
@@ -215,7 +218,8 @@ def _by_position(items: list[Record], around: _Around) -> list[Run]:
     """Records that are numbered from a start, or simply follow it."""
     key = next((name for item in items[:1] for name in item if name.lower() in _POSITION_KEYS), None)
     written = [cell_text(item.get(key)) for item in items] if key else map(str, range(1, len(items) + 1))
-    positions = [int(text) - 1 for text in written if re.fullmatch(r"[0-9]{1,7}", text)]
+    numbers = [int(text) for text in written if re.fullmatch(r"[0-9]{1,7}", text)]
+    positions = numbers if 0 in numbers else [number - 1 for number in numbers]
     times = _stepped(around.context, positions) if len(positions) == len(items) else []
     records = [{"time": time} | _spread(item) for time, item in zip(times, items, strict=False)]
     records = [{name: cell for name, cell in record.items() if name != key} for record in records]
@@ -237,13 +241,14 @@ def _in_rows(rows: list[list[Any]], around: _Around) -> list[Run]:
     """A list of rows, such as pairs of a time and a reading, or of columns."""
     if not all(_is_plain(cell) for row in _some(rows) for cell in _some(row)):
         return []
-    if len(rows[0]) > max(1, len(rows) // 4) and len(set(map(len, rows))) == 1 and _is_time_axis(rows[0]):
+    if len(rows[0]) > max(2, len(rows) // 4) and len(set(map(len, rows))) == 1 and _is_time_axis(rows[0]):
         rows = [list(row) for row in zip(*rows, strict=True)]
     width, headings = max(map(len, rows)), around.headings
     if len(rows) > 1 and _heading(rows[0]) and not any(_are_times([cell]) for cell in rows[0]):
         headings, rows = (rows[0],), rows[1:]
-    columns = ([row[at] for row in _some(rows) if at < len(row)] for at in range(min(width, 10)))
-    time = next((at for at, cells in enumerate(columns) if _are_times(cells)), None)
+    columns = [[row[at] for row in _some(rows) if at < len(row)] for at in range(min(width, 10))]
+    dated = [at for at, cells in enumerate(columns) if _are_times(cells)]
+    time = min(dated, key=lambda at: _count_steps(columns[at]), default=None)
     count = width - (time is not None)
     plain = ["value"] if count == 1 else [f"reading {number}" for number in range(1, count + 1)]
     if time is not None:
@@ -253,6 +258,12 @@ def _in_rows(rows: list[list[Any]], around: _Around) -> list[Run]:
     if time is None and len(around.times) == len(rows):
         records = [{"time": one} | record for one, record in zip(around.times, records, strict=True)]
     return around.run(records) if _time_field(records) else []
+
+
+def _count_steps(cells: list[Any]) -> int:
+    """Readings may be as large as the seconds since 1970, but their steps are less even."""
+    numbers = [number_or_nan(cell_text(cell)) for cell in cells]
+    return len({later - earlier for earlier, later in pairwise(numbers) if not math.isnan(later - earlier)})
 
 
 def _is_time_axis(cells: list[Any]) -> bool:

@@ -47,7 +47,9 @@ def describing(
     keys = [name for name in keys if not rows_repeat or len(grid) < 4 or len(encode(grid.columns[name])[1]) < len(grid)]
     kept = [name for name in names if name in keys or is_spoken_for([name], grid, replace(options, unfold=None))]
     if left_out := [name for name in names if name not in kept]:
-        account.note(f"Not channels, as they are about a whole row: {listed(left_out)}.")
+        has_readings = any(_has_fractions(grid, name) and not _is_total(name) for name in left_out)
+        tell = account.warn if has_readings else account.note
+        tell(f"Not channels, as they are about a whole row: {listed(left_out)}.")
     return kept
 
 
@@ -55,9 +57,16 @@ def _is_key(grid: Grid, name: str) -> bool:
     sample = [cell for cell in sample_of(grid.columns[name]) if kind_of(cell) != Kind.MISSING]
     if any(kind_of(cell) == Kind.TEXT for cell in sample):
         return True
-    is_total = not SUMMARY_WORDS.isdisjoint(words_of(name))
     is_code = all(map(_CODE.fullmatch, sample))
-    return bool(sample) and is_code and not is_total
+    return bool(sample) and is_code and not _is_total(name)
+
+
+def _is_total(name: str) -> bool:
+    return not SUMMARY_WORDS.isdisjoint(words_of(name))
+
+
+def _has_fractions(grid: Grid, name: str) -> bool:
+    return any(kind_of(cell) == Kind.NUMBER and not cell.isdecimal() for cell in sample_of(grid.columns[name], 20))
 
 
 def melted(grid: Grid, rows: Integers, repeated: Sequence[str], new: dict[str, Column], readings: list[str]) -> Grid:

@@ -1,5 +1,7 @@
 """The columns of meters' and historians' exports: several times in a row, quality, numbers and registers."""
 
+import random
+
 import pandas as pd
 import pytest
 
@@ -171,6 +173,13 @@ def test_meters_are_sites_and_registers_and_tags_are_channels(see, header, keys,
     assert {site: list(series.channels) for site, series in see(keyed(header, keys)).sites.items()} == expected
 
 
+@pytest.mark.parametrize("directions", [["N", "NE", "E", "SE", "S", "SW", "W", "NW"], range(0, 360, 10)])
+def test_the_winds_direction_is_no_register(see, directions):
+    pick, times = random.Random(0), pd.date_range("2024", periods=100, freq="h")
+    rows = (f"{time},{hall},{pick.choice(directions)},1.5" for time in times for hall in "AB")
+    assert list(see(lines("time,hall,Wind direction,kW", rows)).sites) == ["A", "B"]
+
+
 def test_a_new_serial_number_is_no_new_site(see):
     seen = see(lines("time,Serial,kWh", (f"{time},{70001 + at // 4},1.5" for at, time in enumerate(TIMES))))
     assert (list(seen.sites), seen.values) == (["plant"], {"kWh": [1.5] * 8})
@@ -189,6 +198,10 @@ def test_a_block_of_settings_is_no_data(see, end):
         f"Channel,1,2\nScale,1.5,2.5\nOffset,0.0,0.0\n{end}Index,A,B\n" + "".join(f"{n},7,8\n" for n in range(20))
     )
     assert seen.values == {"A": [7] * 20, "B": [8] * 20}
+
+
+def test_the_names_may_stand_above_the_line_that_ends_the_block(see):
+    assert list(see("time,A\n# data\n2024-05-13,1\n2024-05-14,2\n2024-05-15,3\n").values) == ["A"]
 
 
 def test_a_title_may_give_the_start_and_the_step(see):

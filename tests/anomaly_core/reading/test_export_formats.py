@@ -53,6 +53,12 @@ def test_labels_name_sites_and_channels(see):
         assert {site: seen.of(site) for site in seen.sites} == {site: {"cpu idle": A, "cpu user": A} for site in "ab"}
 
 
+def test_large_readings_are_not_taken_for_their_times(see):
+    sizes = [2_000_000_000, 2_000_000_700, 2_000_000_900]
+    seen = see(json.dumps([{"target": "bytes", "datapoints": rows(sizes, SECONDS)}]))
+    assert (seen.utc, seen.values) == (UTC, {"value": sizes})
+
+
 def test_a_zone_may_have_both_a_name_and_an_offset(see):
     dates = [f"2024-05-13 {hour}:00:00 CEST+0200" for hour in (12, 13, 14)]
     assert see(json.dumps({"energy": {"unit": "Wh", "values": records(date=dates, value=A)}})).utc == UTC

@@ -37,6 +37,7 @@ def days(header="time,flow", **cells):
         (["jan.csv", "Februar 2024.csv"], ["boiler"]),
         (["pump7/a.csv", "pump7/deeper/b.csv"], ["pump7"]),
         (["pump7.csv", "pump8.csv"], ["pump7", "pump8"]),
+        (["gen01.csv", "gen02.csv"], ["gen01", "gen02"]),
         (["meter_2001.csv", "meter_2002.csv"], ["meter_2001", "meter_2002"]),
     ],
 )
