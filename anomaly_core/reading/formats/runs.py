@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import timedelta
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import Any
 
 import pandas as pd
@@ -38,6 +38,7 @@ _DAY_PARTS = HOUR_WORDS | PERIOD_WORDS
 _DOT_NET_TIME = re.compile(r"/Date\((\d{1,15})(?:[-+]\d{4})?\)/")
 _POSITION_KEYS = word_set("position pos sequence seq")
 _DAYS_INTERVALS = {(DAY + hours * HOUR) // step for step in STEPS for hours in (-1, 0, 1)}
+_MOST_FIELDS = 100  # that an object passes on to each list inside it
 _ITEMS_JUDGED = 10  # at either end of a list
 
 
@@ -118,7 +119,7 @@ def _in_object(node: Record, around: _Around) -> list[Run]:
     lists = {name: value for name, value in fields.items() if isinstance(value, list) and value}
     around = replace(
         around,
-        context=around.context | _plain_fields(node),
+        context=around.context | dict(islice(_plain_fields(node).items(), _MOST_FIELDS)),
         headings=(*filter(None, map(_heading, lists.values())), *around.headings[:20]),
     )
     own = {name: value for name, value in node.items() if name in lists and all(map(_is_plain, value))}
@@ -244,8 +245,8 @@ def _in_rows(rows: list[list[Any]], around: _Around) -> list[Run]:
     if len(rows[0]) > max(2, len(rows) // 4) and len(set(map(len, rows))) == 1 and _is_time_axis(rows[0]):
         rows = [list(row) for row in zip(*rows, strict=True)]
     width, headings = max(map(len, rows)), around.headings
-    if len(rows) > 1 and _heading(rows[0]) and not any(_are_times([cell]) for cell in rows[0]):
-        headings, rows = (rows[0],), rows[1:]
+    if len(rows) > 1 and (first := _heading(rows[0])) and not any(_are_times([cell]) for cell in first):
+        headings, rows = (first,), rows[1:]
     columns = [[row[at] for row in _some(rows) if at < len(row)] for at in range(min(width, 10))]
     dated = [at for at, cells in enumerate(columns) if _are_times(cells)]
     time = min(dated, key=lambda at: _count_steps(columns[at]), default=None)

@@ -18,10 +18,12 @@ from anomaly_core.reading.formats.green_button import green_button_curves, is_gr
 from anomaly_core.reading.grid import Grid
 from anomaly_core.reading.options import ReadOptions
 
+_WEB_PAGE = re.compile(rb"(?i)\s*(?:<\?xml[^>]*>\s*)?<(?:!doctype html|html)\b|\s*<table\b")
+
 
 def is_xml(text: bytes) -> bool:
     """Not a web page, nor a table with names such as `<DATE>`."""
-    if not re.match(rb"\s*<[?!A-Za-z_]", text) or re.search(rb"(?i)<(?:!doctype html|html|table)\b", text[:200]):
+    if not re.match(rb"\s*<[?!A-Za-z_]", text) or _WEB_PAGE.match(text):
         return False
     return bool(re.match(rb"\s*<(?:\?xml|[\w:.-]+\s+xmlns)", text)) or text[-200:].rstrip().endswith(b">")
 

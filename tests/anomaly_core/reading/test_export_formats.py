@@ -111,6 +111,12 @@ def test_a_market_document_may_leave_out_the_points_that_repeat(see):
     assert (see(PRICES).utc, see(PRICES).of("NL")) == (UTC, {"price": [5, 5, 7]})
 
 
+def test_rows_of_xml(see):
+    table = "".join(f"<Table><When>{time}</When><a>{a}</a></Table>" for time, a in rows(TIMES, A))
+    seen = see(f"<NewDataSet>{table}</NewDataSet>")
+    assert (seen.utc, seen.values) == (UTC, {"a": A})
+
+
 def test_names_in_angle_brackets_are_no_xml(see):
     assert see("<DATE>,<FLOW>\n2024-05-13,1.5\n").values == {"<FLOW>": [1.5]}
 

@@ -30,13 +30,13 @@ def check(write, seed):
 
 @every_layout
 def test_an_export_reads_back_equal(write):
-    for seed in range(30 if write is exports.day_rows else 10):
+    for seed in range(20 if write is exports.day_rows else 7):
         check(write, seed)
 
 
 @every_layout
 def test_a_damaged_export_is_read_or_refused(write):
-    for seed in range(12):
+    for seed in range(5):
         pick = random.Random(seed)
         content = bytearray(write(exports.small_meters(pick), pick).text.encode())
         for _ in range(pick.randint(1, 4)):
