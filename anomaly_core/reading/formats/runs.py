@@ -77,7 +77,7 @@ def find_runs(document: Any) -> list[Run]:
 def _runs(node: Any, around: _Around) -> list[Run]:
     if isinstance(node, dict):
         return _in_object(node, around)
-    if not isinstance(node, list) or not node:
+    if not isinstance(node, list) or all(item is None for item in node):
         return []
     if all(isinstance(item, dict) for item in _some(node) if item is not None):
         return _in_objects([item for item in node if isinstance(item, dict)], around)

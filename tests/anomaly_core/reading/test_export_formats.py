@@ -88,6 +88,7 @@ PRICES = (
         ('{"a":' * 100 + "[1]" + "}" * 100, "limit of 64 deep"),
         ("[" * 100_000 + "1", "damaged or cut short"),
         ("<a><b>1</b><b>2</b></a>", "no list of times and readings"),
+        ("<a><b/><b/></a>", "no list of times and readings"),
         ("<a>" * 100 + "</a>" * 100, "limit of 64 deep"),
         ('<?xml version="1.0"?><a><b>', "damaged or cut short"),
         (LAUGHS, "DOCTYPE"),
