@@ -38,6 +38,8 @@ class Grid:
     decimal: str | None = None  # the mark of the columns that are numbers already, if they were parsed from text
     label: str | None = None  # the label column, where the format marks one
     is_typed: bool = False  # made by a program, so that a row of missing values is a row and not a blank line
+    readings: tuple[str, ...] = ()  # the only columns that hold readings, where the layout tells
+    context: tuple[str, ...] = ()  # columns that come from an envelope, and say what the readings inside it are
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -107,6 +109,18 @@ def trimmed(column: Column) -> Column:
     return pc.utf8_trim(column.fill_null(""), _PADDING)
 
 
+def texts_at(texts: Sequence[str], codes: NDArray[np.integer]) -> Column:
+    """The column that `encode` takes apart."""
+    return pa.chunked_array([pa.array(texts, pa.string()).take(codes)])
+
+
+def as_text(column: Column) -> Column:
+    if is_text(column):
+        return trimmed(column)
+    codes, texts = encode(column)
+    return texts_at(texts, codes)
+
+
 def flags(mask: Column) -> Flags:
     return np.asarray(mask.fill_null(False).to_numpy(zero_copy_only=False), dtype=np.bool_)
 
@@ -138,8 +152,16 @@ def key_text(value: object) -> str:
 def sample_of(column: Column, size: int = 200) -> list[str]:
     """Cells from the start of a column and from all along it, as text, without the empty ones."""
     rows = np.union1d(np.arange(min(size, len(column)) // 2), np.linspace(0, len(column) - 1, size // 2).astype(int))
-    texts = (key_text(column[int(row)].as_py()) for row in rows if len(column))
-    return [text for text in texts if text]
+    if column.num_chunks == 1 and len(column):  # of several, `take` would first make one
+        cells = column.chunk(0).take(rows).to_pylist()
+    else:
+        cells = [column[int(row)].as_py() for row in rows if len(column)]
+    return [text for text in map(key_text, cells) if text]
+
+
+def first_cell(column: Column) -> str:
+    """The first that is not empty, if it is near the top: enough to rule most columns out without a sample."""
+    return next(filter(None, map(key_text, column[:10].to_pylist())), "")
 
 
 def cell_text(value: object) -> str:

@@ -1,241 +1,159 @@
-"""Which columns name a row's site and sensor, and which only number it.
+"""The roles in the exports of meters and historians: their numbers, registers and tags.
 
-Names decide wherever they can, so that one day's file is read like a year's. Cells decide only where rows would
-otherwise be lost as repeats.
+These rules build on `role_search`, which is all that the reader's earlier revisions had. A column that they find
+names a site or sensor only if it has several values, so that a feed of one meter keeps its site and channel.
 """
 
 import re
-from dataclasses import dataclass, field
-from functools import cached_property
 
-import numpy as np
 import pandas as pd
-import pyarrow as pa
 
-from anomaly_core.reading import vocabulary as words
-from anomaly_core.reading.account import Account, counted, quoted
-from anomaly_core.reading.grid import Grid, Integers, blank_cells, encode, is_text, sample_of
-from anomaly_core.reading.header import Kind, kind_of
-from anomaly_core.reading.options import NONE, ReadOptions
-from anomaly_core.reading.times import as_numbers
+from anomaly_core.reading import export_words as words
+from anomaly_core.reading import revisions
+from anomaly_core.reading.account import Account, listed
+from anomaly_core.reading.grid import Grid, encode, first_cell
+from anomaly_core.reading.options import ReadOptions
+from anomaly_core.reading.quality import is_quality_name
+from anomaly_core.reading.role_search import Roles, RoleSearch
+from anomaly_core.reading.vocabulary import SENSOR_NAMES, words_of
 from anomaly_core.reading.zones import Moments
 
-_MANY_REPEATS = 0.2  # as a share of the rows; a repeated hour or a resent block stays below it
-_ROWS_JUDGED = 200_000
-
-
-@dataclass
-class Roles:
-    site: list[str] = field(default_factory=list)  # several columns may name a site together
-    sensor: str | None = None
-    value: str | None = None
-    ids: list[str] = field(default_factory=list)
-
-    @property
-    def keys(self) -> list[str]:
-        return [*self.site, *filter(None, [self.sensor])]
+_FEW_REPEATS = 0.1  # of the rows; a register may be there for only part of a file
+_MOST_TARIFFS = 12  # registers that need not each have a reading at every time
+_FEWEST_DIGITS = 4  # of a meter's number; fewer, under `ICP` or `POD`, are readings
+_TOO_LONG_FOR_A_READING = 11  # digits, in a column that hardly changes
 
 
 def find_roles(grid: Grid, free: list[str], moments: Moments | None, options: ReadOptions, account: Account) -> Roles:
-    return _Search(grid, free, moments, options, account).run()
+    search = _ExportSearch if account.revision >= revisions.EXPORTS else RoleSearch
+    return search(grid, free, moments, options, account).run()
 
 
-class _Search:
-    def __init__(
-        self, grid: Grid, free: list[str], moments: Moments | None, options: ReadOptions, account: Account
-    ) -> None:
-        self.grid, self.free, self.moments, self.options, self.account = grid, free, moments, options, account
-        self.roles = Roles()
-        self._samples: dict[str, list[str]] = {}
-        self.may_guess_site = options.site is None
-        self.may_guess_sensor = options.sensor is None
+class _ExportSearch(RoleSearch):
+    def _guess_site(self) -> None:
+        super()._guess_site()
+        if not self.roles.site:
+            supplies = (name for name in self._unused() if words.is_supply_name(name) and self._is_whole(name))
+            self.roles.site = [name for name in supplies if self._count(name) > 1 and self._groups_rows(name)][:1]
 
-    def run(self) -> Roles:
-        roles, options = self.roles, self.options
-        if options.site and options.site.lower() != NONE:
-            roles.site = [self.grid.require(options.site, "--site", self.account)]
-        if options.sensor and options.sensor.lower() != NONE:
-            roles.sensor = self.grid.require(options.sensor, "--sensor", self.account)
-        if options.value:
-            roles.value = self.grid.require(options.value, "--value", self.account)
-        if self.may_guess_site:
-            roles.site = self._named(words.SITE_NAMES)[:1]
-        if self.may_guess_sensor and (named := self._named(words.SENSOR_NAMES)):
-            if self._value_column(named[0]):
-                roles.sensor = named[0]
-            elif self.may_guess_site and not roles.site and self.moments is not None:
-                roles.site = named[:1]  # each "sensor" has several readings, so it is a site
-        if self.moments is not None:
-            self._separate_repeats()
-        if roles.sensor:
-            roles.value = self._value_column(roles.sensor)
-            if roles.value is None:
-                raise self.account.refusal(
-                    f"{quoted(roles.sensor)} names the sensors, but no one column holds the readings. Give --value."
-                )
-        elif roles.value:
-            raise self.account.refusal(
-                "--value is for a long table. Give the column that names the sensors with --sensor."
-            )
-        roles.ids = [name for name in self._unused() if self._is_id(name)]
-        return roles
+    def _guess_sensor(self) -> None:
+        roles = self.roles
+        named = self._named(SENSOR_NAMES) or [name for name in self._unused() if self._is_tag(name)]
+        if named and (self._value_column(named[0]) or self._has_statistics(named[0])):
+            roles.sensor = named[:1]
+        elif not (named and named[0] in self._registers() and self._separates(named[0])):
+            super()._guess_sensor()
+        # Of two that do as well, the one with fewer values: the other may be the id of each day's block.
+        ranks = {name: (self._repeats([*roles.keys, name]), self._count(name)) for name in self._registers()}
+        for name in sorted(ranks, key=lambda name: ranks[name]):
+            if self._separates(name):
+                roles.sensor.append(name)
+                self._join_tariffs(name)
+        roles.sensor.sort(key=self.free.index)  # so that each file of a feed names its channels alike
 
-    def _unused(self) -> list[str]:
-        return [name for name in self.free if name not in (*self.roles.keys, self.roles.value)]
+    def _registers(self) -> list[str]:
+        """The columns that may say what each row measures."""
+        if self._repeats(self.roles.keys) <= _FEW_REPEATS:
+            return []
+        names = self._unused()[:100]
+        keys = [name for name in names if self._may_be_key(name) or self._holds_registers(name)]
+        keys += [name for name in names if name in self.grid.context and name not in keys]
+        keys = [name for name in keys if not self._is_meter_number(name) and not is_quality_name(name)]
+        sure = [name for name in keys if name in self.grid.context or self._holds_registers(name)]
+        named = [name for name in keys if name not in sure and words.is_register_name(name)]
+        kinds = [name for name in keys if name not in (*sure, *named) and words.is_kind_name(name)]
+        places = [name for name in names if name not in (*sure, *named, *kinds) and self._is_place(name)]
+        # The wind's direction tells rows apart only by chance, a type may describe a place, and `Unit 1` is a machine.
+        by_places = self._repeats([*self.roles.keys, *places])
+        named = [
+            name
+            for name in named
+            if (self._count(name) <= _MOST_TARIFFS or self._is_balanced(name))
+            and (self._separates(name, places) or self._repeats([*self.roles.keys, name]) <= by_places)
+        ]
+        kinds = [name for name in kinds if not any(re.search(r"\d$", cell) for cell in self._sample(name))]
+        return sure + named + [name for name in kinds if self._separates(name, places)]
 
-    def _sample(self, name: str) -> list[str]:
-        if name not in self._samples:
-            self._samples[name] = [cell for cell in sample_of(self.grid.columns[name]) if kind_of(cell) != Kind.MISSING]
-        return self._samples[name]
+    def _is_place(self, name: str) -> bool:
+        return self._may_be_key(name) and (self._is_words(name) or self._is_key_name(name))
 
-    def _is_words(self, name: str) -> bool:
-        if not is_text(self.grid.columns[name]):
-            return False
-        kinds = [Kind.TEXT if re.fullmatch(r"0\d+", cell) else kind_of(cell) for cell in self._sample(name)]
-        return 2 * kinds.count(Kind.TEXT) > len(kinds)
+    def _holds_registers(self, name: str) -> bool:
+        cells = set(self._sample(name))
+        return 2 * sum(map(words.is_register, cells)) > len(cells)
 
-    def _is_whole(self, name: str) -> bool:
-        sample = self._sample(name)
-        return bool(sample) and all(re.fullmatch(r"\d+(?:\.0)?", cell) or kind_of(cell) == Kind.TEXT for cell in sample)
+    def _separates(self, name: str, beside: list[str] | None = None) -> bool:
+        keys = [*self.roles.keys, *(beside or [])]
+        return self._repeats(keys) - self._repeats([*keys, name]) > _FEW_REPEATS
 
-    def _named(self, usual: tuple[str, ...]) -> list[str]:
-        ranks = {name: rank for name in self._unused() if (rank := words.rank_among(name, usual)) is not None}
-        return sorted((name for name in ranks if self._names_things(name, usual)), key=lambda name: ranks[name])
+    def _join_tariffs(self, name: str) -> None:
+        """Registers that take turns, such as those of day and night, are one channel."""
+        assert self.moments is not None
+        codes, registers = encode(self.grid.columns[name])
+        plain = [
+            " ".join(word for word in one.split() if not {*words_of(word)} <= words.TARIFF_WORDS) or one
+            for one in registers
+        ]
+        if plain == registers:
+            return
+        others = {key: encode(self.grid.columns[key])[0] for key in self.roles.keys if key != name}
+        rows = pd.DataFrame({"": self.moments, name: codes} | others).drop_duplicates()
+        joined = rows.assign(**{name: pd.factorize(pd.Series(plain))[0][rows[name]]})
+        if not joined.duplicated().any():
+            self.roles.renamed[name] = plain
+            changed = [one for one, short in zip(registers, plain, strict=True) if one != short]
+            self.account.note(f"Tariffs take turns, so these are joined without theirs: {listed(changed)} (--sensor).")
 
-    def _names_things(self, name: str, usual: tuple[str, ...]) -> bool:
-        """Whether a column with the name of a site or sensor column is one: `Plant` may also head the plant's load."""
-        key, sample = words.key_of(name), self._sample(name)
-        if key == "site" or key not in usual:  # `site_id` or `tag_name` can be nothing else
-            return not blank_cells(self.grid.columns[name][:1_000]).all()
-        if self._is_words(name):
-            return len(sample) < 20 or len(set(sample)) < 0.9 * len(sample) or self._groups_rows(name)
-        if usual == words.SENSOR_NAMES:
-            has_value = any(words.stem_of(other) in words.VALUE_NAMES for other in self._unused() if other != name)
-            return key in ("sensor", "tag", "channel") and has_value and self._is_whole(name)
-        is_code = self._is_whole(name) or Kind.TEXT in map(kind_of, sample)
-        return key in words.NUMBERED_SITE_NAMES and is_code and self._groups_rows(name)
+    def _count(self, name: str) -> int:
+        return len(encode(self.grid.columns[name])[1])
 
-    def _groups_rows(self, name: str) -> bool:
-        """Whether a column's values come in blocks, or tell rows of the same time apart."""
-        codes, distinct = encode(self.grid.columns[name])
-        in_blocks = np.count_nonzero(np.diff(codes)) < len(distinct) <= max(1, len(codes) / 4)
-        return bool(in_blocks) or self._repeats([]) - self._repeats([name]) > _MANY_REPEATS
+    def _is_tag(self, name: str) -> bool:
+        is_named = words.is_tag_name(name) and self._is_words(name)
+        return is_named and self._count(name) > 1 and self._names_things(name, SENSOR_NAMES)
+
+    def _has_statistics(self, tag: str) -> bool:
+        """Whether the numbers beside a tag are its lowest, mean and the like, and not the sensors of a device."""
+        names = self._numeric(tag) if words.is_tag_name(tag) else []
+        return bool(names) and all(
+            words.is_value_name(name) or words.STATISTIC_WORDS & {*words_of(name)} for name in names
+        )
+
+    def _numeric(self, sensor: str) -> list[str]:
+        names = super()._numeric(sensor)
+        return [name for name in names if not (is_quality_name(name) and words.is_tag_name(sensor))] or names
+
+    def _is_value(self, name: str) -> bool:
+        return super()._is_value(name) or words.is_value_name(name)
 
     def _value_column(self, sensor: str) -> str | None:
-        """The one column of readings, if the table is long."""
-        if self.roles.value:
-            return self.roles.value
-        rest = [
-            name
-            for name in self._unused()
-            if name != sensor and not pa.types.is_timestamp(self.grid.columns[name].type)
-        ]
-        named = [name for name in rest if words.stem_of(name) in words.VALUE_NAMES]
-        numeric = [name for name in rest if self._sample(name) and not self._is_words(name) and not self._is_id(name)]
-        return named[0] if named else numeric[0] if len(numeric) == 1 else None
+        if self.grid.readings[1:] and not self.roles.values:
+            return None
+        return super()._value_column(sensor)
 
-    def _repeats(self, keys: list[str]) -> float:
-        """The share of rows that repeat the time and the `keys` of an earlier one."""
-        if self.moments is None or self._times_rise:
-            return 0.0
-        rows = self._judged_rows
-        frame = pd.DataFrame(
-            {"": self.moments[rows]} | {key: encode(self.grid.columns[key].take(rows))[0] for key in keys}
-        )
-        return float(frame.duplicated().mean())
+    def _value_columns(self) -> list[str]:
+        if (named := super()._value_columns()) or not self.may_guess_sensor:
+            return named
+        return self._numeric(self.roles.sensor[0])
 
-    @cached_property
-    def _times_rise(self) -> bool:
-        return self.moments is not None and bool((self.moments[1:] > self.moments[:-1]).all())
+    def _is_key_name(self, name: str) -> bool:
+        return super()._is_key_name(name) or self._is_meter_number(name)
 
-    @cached_property
-    def _judged_rows(self) -> Integers:
-        """All rows of a small table; of a large one, all those of some of its times."""
-        assert self.moments is not None
-        if len(self.moments) <= _ROWS_JUDGED:
-            return np.arange(len(self.moments))
-        ticks = self.moments.view(np.int64)
-        chosen = np.random.default_rng(0).choice(ticks, 200)
-        return np.flatnonzero(pd.Series(ticks, copy=False).isin(chosen))[:_ROWS_JUDGED]
-
-    def _separate_repeats(self) -> None:
-        """While many rows share a time, look for the column that tells them apart."""
-        roles = self.roles
-        while (repeats := self._repeats(roles.keys)) > _MANY_REPEATS and (self.may_guess_site or self.may_guess_sensor):
-            names = [name for name in self._unused()[:100] if self._may_be_key(name)]
-            left = {name: self._repeats([*roles.keys, name]) for name in names}
-            texts = [name for name in names if self._is_words(name) or words.may_be_key(name)]
-            together = self._repeats([*roles.keys, *texts])
-            # Rows that are sent twice stay repeats under any key, so those do not count against one.
-            floor = self._repeats([*roles.keys, *self._unused()[:100]])
-            enough = floor + 0.1 * (repeats - floor)
-            if repeats - floor <= _MANY_REPEATS:
-                return
-            if texts and together <= enough:
-                best = min(
-                    texts,
-                    key=lambda name: (
-                        left[name] > enough,
-                        words.key_of(name) in words.REMARK_NAMES,
-                        not words.may_be_key(name),
-                    ),
-                )
-                if left[best] == repeats:
-                    best = min(texts, key=lambda name: left[name])
-                if not self._adopt(best):
-                    return
-            elif numbered := [name for name in names if left[name] <= enough and self._is_balanced(name)]:
-                option = "--sensor" if roles.site and not roles.sensor else "--site"
-                raise self.account.refusal(
-                    f"{counted(round(repeats * len(self.grid)), 'row')} share their time with another, and "
-                    f"{quoted(numbered[0])} tells them apart. Give {option} {quoted(numbered[0])} if it names "
-                    "where they are from; --time none to take all rows in order; or --site none --sensor none to keep "
-                    "the last row of each time."
-                )
-            else:
-                return
-
-    def _may_be_key(self, name: str) -> bool:
-        if not (self._is_words(name) or self._is_whole(name)) or words.stem_of(name) in words.VALUE_NAMES:
+    def _is_meter_number(self, name: str) -> bool:
+        first = first_cell(self.grid.columns[name])
+        if not (words.is_meter_number_name(name) or (first.isdecimal() and len(first) >= _TOO_LONG_FOR_A_READING)):
             return False
-        distinct = len(encode(self.grid.columns[name].take(self._judged_rows))[1])
-        return 1 < distinct <= len(self._judged_rows) / 2
+        if not (sample := self._sample(name)) or name in self.grid.readings:
+            return False
+        shortest = min(map(len, sample))
+        is_named = words.is_meter_number_name(name) and (shortest >= _FEWEST_DIGITS or len(words_of(name)) > 1)
+        is_long = shortest >= _TOO_LONG_FOR_A_READING and all(map(str.isdecimal, sample))
+        if not (is_named or is_long) or not self._is_whole(name):
+            return False
+        return len(set(sample)) == 1 or (is_named and shortest >= _FEWEST_DIGITS) or self._tells_rows_apart(name)
 
-    def _is_balanced(self, name: str) -> bool:
-        """Whether each value comes at most of the times, as a site would and a reading would not."""
-        assert self.moments is not None
-        rows = self._judged_rows
-        counts = np.bincount(encode(self.grid.columns[name].take(rows))[0])
-        return bool(np.median(counts) >= len(np.unique(self.moments[rows])) / 2)
-
-    def _adopt(self, name: str) -> bool:
-        roles = self.roles
-        value = self._value_column(name)
-        is_long = value is not None and (
-            bool(roles.site) or words.stem_of(value) in words.VALUE_NAMES or not self.may_guess_site
-        )
-        is_last_key = self._repeats([*roles.keys, name]) <= _MANY_REPEATS
-        if self.may_guess_sensor and not roles.sensor and is_long and is_last_key:
-            roles.sensor = name
-        elif self.may_guess_site:
-            roles.site.append(name)
-        return name in roles.keys
+    def _tells_rows_apart(self, name: str) -> bool:
+        return self._separates(name) and self._may_be_key(name) and self._is_balanced(name)
 
     def _is_id(self, name: str) -> bool:
-        column = self.grid.columns[name]
-        if pa.types.is_timestamp(column.type):
-            return False
-        if words.is_id_name(name):
-            return self._is_whole(name)
-        is_first = name == next(iter(self.grid.columns)) or self.grid.is_typed
-        if name in self.grid.unnamed and self.grid.has_header and is_first and self._is_whole(name):
-            return len(encode(column)[1]) == len(column) or name == next(iter(self.grid.columns))
-        if words.key_of(name) in words.ROW_NUMBER_NAMES or name == "#" or (name in self.grid.unnamed and is_first):
-            # "NO" is also a gas, and "index" a price.
-            steps = np.diff(as_numbers(column))
-            return (
-                len(self.free) > 1
-                and len(steps) > 1
-                and bool((np.abs(steps) == 1).mean() >= 0.9 and abs(np.median(steps)) == 1)
-            )
-        return False
+        if self.grid.readings:
+            return name not in self.grid.readings
+        return super()._is_id(name) or name in self.grid.context or self._is_meter_number(name)

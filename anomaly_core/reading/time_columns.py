@@ -1,296 +1,249 @@
-"""Finding the column, or columns, that say when."""
+"""The time of each row, where an export has several, counts its intervals, or gives only its start.
+
+These rules build on `time_search`, which is all that the reader's earlier revisions had.
+"""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import cache
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
-from anomaly_core.reading import times
-from anomaly_core.reading.account import Account, listed, quoted
-from anomaly_core.reading.clock_numbers import clock_of_numbers
-from anomaly_core.reading.grid import Column, Grid, cell_text, encode, find_name, is_text, sample_of, trimmed
-from anomaly_core.reading.numbers import plain_decimal_mark
-from anomaly_core.reading.options import DATE_ORDERS, NONE, TIME_UNITS, ReadOptions
+from anomaly_core.reading import revisions, times
+from anomaly_core.reading.account import Account, counted, quoted
+from anomaly_core.reading.clock_changes import DAY, HOUR, on_the_clock, step_of
+from anomaly_core.reading.durations import seconds_in
+from anomaly_core.reading.export_words import DATE_WORDS, END_WORDS, HOUR_WORDS, PERIOD_WORDS, START_WORDS, TIME_WORDS
+from anomaly_core.reading.grid import Grid, encode, first_cell, is_text
+from anomaly_core.reading.options import DATE_ORDERS, ReadOptions
+from anomaly_core.reading.time_search import ROWS_JUDGED, TimeColumns, TimeSearch
 from anomaly_core.reading.time_text import is_clock, is_moment
-from anomaly_core.reading.vocabulary import (
-    CALENDAR_NAMES,
-    CLOCK_NAMES,
-    LOOSE_TIME_NAMES,
-    MISSING_MARKS,
-    NEXT_CALENDAR_PART,
-    ZONE_NAMES,
-    is_time_name,
-    stem_of,
+from anomaly_core.reading.vocabulary import ZONE_NAMES, is_time_name, unbracketed, word_set, words_of
+from anomaly_core.reading.zones import Clocks, known_zone, offset_named, zone_named
+from anomaly_core.series import Floats
+
+_ZONE_WORDS = ZONE_NAMES | word_set("zone offset gmtoffset fuseau huso fuso tijdzone")
+_COUNTING_WORDS = word_set("of the day no nr number index id ending end delivery settlement trading time del de la")
+_DURATION_WORDS = word_set("idle run running up down on operating elapsed total cpu")
+_DATE_IN_DIGITS = re.compile(r"(?:19|20)\d{6,12}")
+_START_TIME = re.compile(r"(?im)^\W*(?:\w+ )?(?:start|trigger)(?:ed)?[ _]?(?:date|time|zeit|date.?time)?\W+(\d.*\w)")
+_INTERVAL = re.compile(
+    r"(?im)^\W*(?:(?:sampl|log|scan|record)\w*[ _]?(?:interval|rate|period|frequency)|interval|abtastrate)\W+(\d.*\w)"
 )
-from anomaly_core.reading.zones import Clocks, zone_in
-
-_MEND = "Give its form with --time-format, another column with --time, or --time none to take the rows in order."
-_ROWS_JUDGED = 5_000
-
-
-@dataclass(frozen=True)
-class TimeColumns:
-    clocks: Clocks | None
-    source: list[str]  # the columns that the clocks come from
-    others: list[str]  # columns that also tell time, and so are not channels
 
 
 def find_times(grid: Grid, options: ReadOptions, account: Account) -> TimeColumns:
-    return _Search(grid, options, account).run()
+    search = _ExportSearch if account.revision >= revisions.EXPORTS else TimeSearch
+    return search(grid, options, account).run()
 
 
-class _Search:
-    def __init__(self, grid: Grid, options: ReadOptions, account: Account) -> None:
-        self.grid, self.options, self.account = grid, options, account
-        self.sample: Callable[[str], list[str]] = cache(self._sample)
-        spoken_for = (options.site, options.label, options.sensor, options.value)
-        taken = {find_name(name, list(grid.columns)) for name in spoken_for if name}
-        self.free = [name for name in grid.columns if name not in taken]
-        self._named_parts = _calendar_names(self.free)
+def without_timeless(grid: Grid, source: list[str], clocks: Clocks, account: Account) -> tuple[Grid, Clocks]:
+    if not (timeless := np.isnat(clocks.moments)).any():
+        return grid, clocks
+    row = int(timeless.argmax())
+    cell = " ".join(encode(grid.columns[name][row : row + 1])[1][0] for name in source)
+    account.warn(
+        f"Dropped {counted(int(timeless.sum()), 'row')} without a readable time "
+        f"(first at {grid.place(row)}: {quoted(cell)})."
+    )
+    return grid.keeping(~timeless), clocks.keeping(~timeless)
 
-    def run(self) -> TimeColumns:
-        dated = [name for name in self.free if self._is_dated(name)]
-        # 18.01.05 reads as a day, but under "Time" and beside a date it is a time of day.
-        dated = [name for name in dated if not (stem_of(name) in CLOCK_NAMES and self._mostly(name, is_clock))] or dated
-        if self.options.time and self.options.time.lower() == NONE:
-            self.account.note("The rows are taken in order, without times.")
-            return TimeColumns(None, [], dated)
-        source = self._told(self.options.time) if self.options.time else self._guess(dated)
-        if not source or (len(source) == 1 and self._is_stopwatch(source[0])):
-            return self._without_clock(source)
-        has_pattern = "%" in (self.options.time_format or "")
-        if not has_pattern and is_text(self.grid.columns[source[-1]]) and self._may_lack_half_of_day(source[-1]):
-            source += [name for name in self.free if self._is_half_of_day(name)][:1]
-        self.account.note(f"The time is in {' + '.join(map(quoted, source))} (--time).")
-        clocks = self._read(source)
-        if 2 * np.isnat(clocks.moments).sum() > len(self.grid):
-            row = int(np.isnat(clocks.moments).argmax())
-            cell = " ".join(cell_text(self.grid.columns[name][row].as_py()) for name in source)
-            raise self.account.refusal(
-                f"{quoted(cell)} in {listed(source)} is not a time. {_MEND}", self.grid.place(row)
-            )
-        others = [name for name in self.free if name not in source and (name in dated or self._restates(name, clocks))]
-        zone = next((name for name in self.free if stem_of(name) in ZONE_NAMES and self._is_zone(name)), None)
-        if zone and clocks.zone is None and not any(clocks.zone_names):
-            codes, names = encode(self.grid.columns[zone])
-            clocks = replace(clocks, zone_names=names, zone_codes=codes)
-        return TimeColumns(clocks, source, [*others, *filter(None, [zone])])
 
-    def _is_zone(self, name: str) -> bool:
-        return self._mostly(name, re.compile(r"[A-Za-z].*|[-+]\d\d:?\d\d").fullmatch)
+def is_end_name(name: str) -> bool:
+    return not END_WORDS.isdisjoint(words_of(name))
 
-    def _sample(self, name: str) -> list[str]:
-        return [cell for cell in sample_of(self.grid.columns[name]) if cell.lower() not in MISSING_MARKS]
 
-    def _mostly(self, name: str, test: Callable[[str], object]) -> bool:
-        sample = self.sample(name)
-        return bool(sample) and 2 * sum(bool(test(cell)) for cell in sample) >= len(sample)
-
-    def _is_number(self, name: str) -> bool:
-        return self._mostly(name, re.compile(r"-?\d*[.,]?\d+(?:[eE][-+]?\d+)?").fullmatch)
+class _ExportSearch(TimeSearch):
+    is_moment = staticmethod(is_moment)
 
     def _is_dated(self, name: str) -> bool:
-        column = self.grid.columns[name]
-        if pa.types.is_timestamp(column.type):
+        if super()._is_dated(name):
             return True
-        if is_text(column) and not self._is_number(name):
-            return self._mostly(name, is_moment)
-        # Numbers are times only under a name that says so, or as the rising first column of a file without names.
-        if is_time_name(name):
+        words = set(words_of(name))
+        if words & DATE_WORDS:
             return times.unit_of(self.sample(name)) is not None
-        if stem_of(name) in LOOSE_TIME_NAMES or (name in self.grid.unnamed and name == self.free[0]):
+        if words & (TIME_WORDS | START_WORDS | END_WORDS) and not words & _DURATION_WORDS:
             return times.unit_of(self.sample(name)) not in (None, "excel") and self._rises(name)
-        return False
-
-    def _rises(self, name: str) -> bool:
-        numbers = times.as_numbers(self.grid.columns[name])
-        numbers = numbers[np.isfinite(numbers)]
-        steps = np.diff(numbers)
-        falls = (steps < 0) & (numbers[1:] != 0)  # the count may start again for each site
-        return bool((steps > 0).any() and falls.sum() <= 0.1 * (steps > 0).sum())
-
-    def _is_annual(self, name: str) -> bool:
-        return bool((np.diff(times.as_numbers(self.grid.columns[name])) != 0).all())
-
-    def _is_stopwatch(self, name: str) -> bool:
-        """Whether a column orders the rows without dating them: seconds since the start, or a time of day."""
-        if self._is_dated(name) or self.options.time_format not in (None, *DATE_ORDERS):
+        if not _DATE_IN_DIGITS.fullmatch(first_cell(self.grid.columns[name])):
             return False
-        if self._is_number(name):
-            return (
-                times.unit_of(self.sample(name)) is None and self._calendar_part(name) != "year" and self._rises(name)
-            )
-        return self._mostly(name, is_clock)
-
-    def _calendar_part(self, name: str) -> str | None:
-        part = self._named_parts.get(name)
-        low, high = {"year": (1900, 2200), "month": (1, 12), "day": (1, 31), "hour": (0, 24)}.get(part or "", (0, 59))
-        if part is None or name == "HR":  # heart rate, or relative humidity in French
-            return None
-        numbers = [int(cell) for cell in self.sample(name) if cell.isdecimal()]
-        return part if self._mostly(name, str.isdecimal) and low <= min(numbers) <= max(numbers) <= high else None
-
-    def _restates(self, name: str, clocks: Clocks) -> bool:
-        """Whether a column holds a part of each row's time: `Day (kWh)` and `Mo` may as well be readings."""
-        if (part := self._calendar_part(name)) is None:
-            return False
-        of_times = getattr(pd.DatetimeIndex(clocks.moments[:_ROWS_JUDGED]), part).to_numpy(float)
-        apart = times.as_numbers(self.grid.columns[name][:_ROWS_JUDGED]) - of_times
-        if part == "hour":  # it may be the hour's end, or that of another zone
-            return bool((np.diff(apart % 24) != 0).sum() <= 0.1 * len(apart))
-        return bool((apart == 0).mean() >= 0.5)
-
-    def _may_lack_half_of_day(self, name: str) -> bool:
-        """Whether the hours are all 1 to 12. Beside any other clock, a column of AM and PM names the shift."""
-        return all(re.search(r"(?:^|[ T])(?:0?[1-9]|1[0-2]):\d\d(?::[\d.]+)?$", cell) for cell in self.sample(name))
-
-    def _is_half_of_day(self, name: str) -> bool:
-        return is_text(self.grid.columns[name]) and self._mostly(name, re.compile(r"(?i)[ap]\.?m\.?").fullmatch)
-
-    def _told(self, given: str) -> list[str]:
-        if whole := find_name(given, list(self.grid.columns)):
-            return [whole]
-        return [self.grid.require(part.strip(), "--time", self.account) for part in re.split(r"[+,]", given)]
+        return len(set(self.sample(name))) > 1 and times.unit_of(self.sample(name)) == "digits"
 
     def _guess(self, dated: list[str]) -> list[str]:
-        parts = {part: name for name in reversed(self.free) if (part := self._calendar_part(name))}
-        clock = [parts[part] for part in ("hour", "minute", "second") if part in parts and "hour" in parts]
-        if dated:
-            self._refuse_own_times(dated)
-            variety = {name: len(set(self.sample(name))) for name in dated}
-            finest = [name for name in dated if variety[name] >= 0.9 * max(variety.values())]
-            best = max(finest, key=lambda name: (zone_in(name) == "UTC", is_time_name(name)))
-            if not all(re.search(r"^[^:]*$|[ T]0?0:00(?::00)?$", cell) for cell in self.sample(best)):
-                return [best]
-            clocks = [name for name in self.free if name not in (best, *clock) and self._is_time_of_day(name, best)]
-            return [best, *(sorted(clocks, key=lambda name: not is_time_name(name))[:1] or clock)]
-        named = [name for name in self.free if is_time_name(name) and self.sample(name)]
-        if (
-            "year" in parts
-            and "month" not in parts
-            and parts["year"] == self.free[0]
-            and self._is_annual(parts["year"])
-        ):
-            return [parts["year"]]
-        if "year" in parts and "month" in parts:
-            days = [parts[part] for part in ("year", "month", "day") if part in parts]
-            return days + (
-                clock or [name for name in named if self._is_time_of_day(name, days[-1])][:1] if "day" in parts else []
-            )
-        if self.options.time_format not in (None, *DATE_ORDERS):
-            return named[:1] or self.free[:1]
-        # A number that is named a time but neither dates nor orders the rows is a duration, and so a channel.
-        return [name for name in named if not self._is_number(name) or self._rises(name)][:1]
+        # Numbers under a name that only has a time in it are the last resort: they may be when it was exported.
+        source = super()._guess([name for name in dated if not self._is_number(name) or is_time_name(name)] or dated)
+        if len(source) == 2 and source[0] in dated and self._mostly(source[1], is_clock):
+            return self._day_with_its_clock(source, dated)
+        is_day = (len(source) == 1 and source[0] in dated) or (len(source) == 3 and self._calendar_part(source[2]))
+        counters = [name for name in self.free if name not in dated and self._counts_intervals(name)]
+        if len(source) in (2, 4) and source[-1] in counters:
+            source = source[:-1]
+        elif not (is_day and counters and self._has_only_days(source)):
+            return source
+        hours, periods = ([name for name in counters if self._counts_hours(name) == kind] for kind in (True, False))
+        whole_day = [name for name in periods if self._step(name)]
+        if hours and not whole_day:
+            return [*source, hours[0], *[name for name in periods if self._parts_of_hour(name)][:1]]
+        return [*source, *whole_day[:1]]
 
-    def _refuse_own_times(self, dated: list[str]) -> None:
-        """Historians export a time column before each channel, and these need not agree."""
-        if len(dated) > 1 and dated == self.free[::2] and len(self.free) % 2 == 0:
-            first = self.sample(dated[0])
-            for name in dated[1:]:
-                if self.sample(name) != first and 2 * len(set(self.sample(name))) > len(set(first)):
-                    raise self.account.refusal(
-                        f"each channel has its own time column, and {quoted(name)} differs from {quoted(dated[0])}. "
-                        "Export it as time, sensor, value; or give --time to put all the channels on one of them."
-                    )
-
-    def _is_time_of_day(self, name: str, day: str) -> bool:
-        column, counts_hours = self.grid.columns[name], self._named_parts.get(name) == "hour"
-        if not ((is_time_name(name) or counts_hours) and self._is_number(name)):
-            is_beside = is_time_name(name) or not re.search(r"(?i)dur|run|elapsed|up", name)
-            return is_text(column) and is_beside and self._mostly(name, is_clock)
-        numbers = np.nan_to_num(times.as_numbers(column), posinf=0, neginf=0)
-        if counts_hours or ((numbers % 1).any() and numbers.max() > 1):
-            # With one row a day, 7.5 under "Time" is how long something ran.
-            days = self.grid.columns[day][:_ROWS_JUDGED]
-            if len(encode(days)[1]) == len(days):
-                return False
-        return clock_of_numbers(column, counts_hours=counts_hours) is not None
-
-    def _without_clock(self, source: list[str]) -> TimeColumns:
-        if source:
-            mend = "--time-format seconds reads it as seconds" if self._is_number(source[0]) else "--time"
-            self.account.note(f"{quoted(source[0])} holds no dates, so the rows are taken in order ({mend}).")
+    def _day_with_its_clock(self, source: list[str], dated: list[str]) -> list[str]:
+        """Of an interval's two dates and two clocks, the pair of its start."""
+        variety = {name: len(set(self.sample(name))) for name in dated if self._has_only_days([name], repeated=False)}
+        days = [name for name, count in variety.items() if 2 * count >= variety.get(source[0], 0)]
+        clocks = [name for name in self.free if name not in dated and self._is_time_of_day(name, source[0])]
+        clocks = [name for name in clocks if self._mostly(name, is_clock)]
+        if len(days) == len(clocks) > 1:
+            pairs = [list(pair) for pair in zip(days, clocks, strict=True)]
+            most = max(len(set(self.sample(clock))) for clock in clocks)
+            pairs = [pair for pair in pairs if 2 * len(set(self.sample(pair[1]))) >= most]
         else:
-            self.account.note("No column holds times, so the rows are taken in order (--time).")
-        return TimeColumns(None, source, [])
+            pairs = [source, *([day, clock] for day in days for clock in clocks if is_end_name(source[0]))]
+        return min(pairs, key=lambda pair: (is_end_name(pair[0]) != is_end_name(pair[1]), is_end_name(pair[0])))
+
+    def _has_only_days(self, source: list[str], *, repeated: bool = True) -> bool:
+        """Whether these columns name days and no times of day, and, if `repeated`, one day for several rows."""
+        sample = self.sample(source[-1])
+        if not all(re.search(r"^[^:]*$|[ T]0?0:00(?::00)?$", cell) for cell in sample):
+            return False
+        head = self.grid.columns[source[-1]][:ROWS_JUDGED]
+        return not repeated or len(encode(head)[1]) < len(head)
+
+    def _counts_hours(self, name: str) -> bool:
+        return self._named_parts.get(name) == "hour" or not HOUR_WORDS.isdisjoint(words_of(name))
+
+    def _counts_intervals(self, name: str) -> bool:
+        words = set(words_of(unbracketed(name))) - _COUNTING_WORDS
+        if not words & (HOUR_WORDS | PERIOD_WORDS):
+            return False
+        sample = set(self.sample(name))
+        if len(sample) < 2 or not all(re.fullmatch(r"[0-9]{1,3}", cell) for cell in sample):
+            return False
+        if self._counts_hours(name) and (max(map(len, sample)) > 2 or max(map(int, sample)) > 25):
+            return False
+        if words <= HOUR_WORDS | PERIOD_WORDS and words.isdisjoint({"hours", "periods"}) and name != "HR":
+            return True
+        # Hours of running and heart rates do not count through the day.
+        steps = np.abs(np.diff(self._whole_numbers(name)[:ROWS_JUDGED]))
+        return bool(self._step(name) and (steps <= 1).mean() >= 0.9)
+
+    def _whole_numbers(self, name: str) -> Floats:
+        numbers = times.as_numbers(self.grid.columns[name])
+        return np.where((numbers >= 0) & (numbers <= DAY) & (np.floor(numbers) == numbers), numbers, np.nan)
+
+    def _step(self, name: str) -> int | None:
+        """The seconds of an interval, if the column counts a whole day's."""
+        numbers = self._whole_numbers(name)
+        return step_of(int(np.nanmax(numbers, initial=0)) + int((numbers == 0).any()))
+
+    def _parts_of_hour(self, name: str) -> int | None:
+        numbers = self._whole_numbers(name)
+        most = int(np.nanmax(numbers, initial=0))
+        return most if most in (2, 4, 6, 12) and not (numbers == 0).any() else None
 
     def _read(self, source: list[str]) -> Clocks:
-        heading = " ".join(f"{name} {self.grid.units.get(name, '')}" for name in source)
-        form = self.options.time_format or ""
-        column = (
-            self.grid.columns[source[0]]
-            if len(source) == 1 and not self._calendar_part(source[0])
-            else self._joined(source)
-        )
-        if pa.types.is_timestamp(column.type):
-            return times.from_timestamps(column, heading)
-        if "%" in form:
-            return times.from_pattern(column, form, heading, self.account)
-        unit = form if form in TIME_UNITS and len(source) == 1 else times.unit_of(sample_of(column))
-        if unit in TIME_UNITS:
-            meaning = "Excel's day numbers" if unit == "excel" else f"{unit} since 1970, in UTC"
-            self.account.note(f"The times are {meaning} (--time-format).")
-            return times.from_numbers(column, str(unit), heading, guessed=unit != form)
-        if unit or not is_text(column):
-            column = times.digits_as_text(column)
-        return times.from_text(column, heading, DATE_ORDERS.get(form), self.grid, self._decimal_mark, self.account)
+        counters = [name for name in source[1:] if self._counts_intervals(name)]
+        has_pattern = "%" in (self.options.time_format or "")
+        if counters and source[-len(counters) :] == counters and not has_pattern:
+            days = source[: -len(counters)]
+            if self._counts_hours(counters[0]) or self._step(counters[0]):
+                return self._counted(super()._read(days), counters)
+        clocks = super()._read(source)
+        return self._with_midnight_as_end(clocks) if len(source) == 2 else clocks
 
-    def _decimal_mark(self) -> str | None:
-        cells = [cell for name in self.free[:50] if is_text(self.grid.columns[name]) for cell in self.sample(name)]
-        return self.options.decimal or self.grid.decimal or plain_decimal_mark(cells, None)
+    def _counted(self, days: Clocks, counters: list[str]) -> Clocks:
+        """Hour 1 is 01:00, as on the clock; the first of shorter intervals starts at 00:00."""
+        numbers, is_hours = self._whole_numbers(counters[0]), self._counts_hours(counters[0])
+        first, step = int(not (numbers == 0).any()), HOUR if is_hours else self._step(counters[0]) or HOUR
+        seconds = (numbers - first) * step
+        if is_hours and counters[1:] and (parts := self._parts_of_hour(counters[1])):
+            seconds += (self._whole_numbers(counters[1]) - 1) * (HOUR // parts)
+        elif is_hours:
+            seconds = numbers * HOUR
+        if first:
+            self.account.note(f"{quoted(counters[0])} numbers the intervals of each day from 1 (--time).")
+        last = pd.Series(numbers).groupby(days.moments.view(np.int64)).transform("max").to_numpy()
+        # From 0, hours are those of the clock, and a day that ends early is only cut short.
+        surplus = np.nan_to_num((last * step - DAY) / HOUR) * first
+        zone = self.options.timezone or known_zone(days.heading, self.grid.title)
+        moments = on_the_clock(days.moments, np.nan_to_num(seconds).astype(np.int64), surplus, zone, self.account)
+        is_unreal = np.isnan(seconds) | (moments > days.moments + np.timedelta64(1, "D"))
+        return replace(days, moments=np.where(is_unreal, np.datetime64("NaT"), moments))
 
-    def _joined(self, source: list[str]) -> Column:
-        """Separate columns as one column of text."""
-        columns = [self.grid.columns[name] for name in source]
-        if len(source) > 1 and self._is_half_of_day(source[-1]):
-            moment = self._joined(source[:-1]) if len(source) > 2 else _as_text(columns[0])
-            return pc.binary_join_element_wise(moment, _as_text(columns[-1]), " ")
-        if self._calendar_part(source[0]) == "year":
-            count = next(
-                (i for i, name in enumerate(source[:3]) if i and not self._is_number(name)), min(3, len(source))
-            )
-            day = pc.binary_join_element_wise(*map(_as_text, columns[:count]), *["1"] * (3 - count), "-")
-        else:
-            count, day = 1, self._day_text(source[0])
-        rest = columns[count:]
-        if not rest:
-            return day
-        if len(rest) == 1:
-            counts_hours = self._named_parts.get(source[-1]) == "hour"
-            clock = clock_of_numbers(rest[0], counts_hours=counts_hours) if self._is_number(source[-1]) else None
-            clock = _as_text(rest[0]) if clock is None else clock
-        else:
-            clock = pc.binary_join_element_wise(*(pc.utf8_lpad(_as_text(part), 2, "0") for part in rest), ":")
-        # A row without its time of day has no time; left empty, it would pass for midnight.
-        return pc.binary_join_element_wise(day, pc.if_else(pc.equal(clock, ""), "?", clock), " ")
+    def _with_midnight_as_end(self, clocks: Clocks) -> Clocks:
+        """Where each 00:00 comes after 23:45 of the same date, it ends that day."""
+        moments = clocks.moments
+        is_midnight = moments == moments.astype("M8[D]")
+        rows = np.flatnonzero(is_midnight & np.append(True, moments[1:] != moments[:-1]))
+        hours_before = (moments[rows - 1] - moments[rows]) / np.timedelta64(1, "h")
+        if not rows.size or rows[0] == 0 or not ((hours_before >= 23) & (hours_before < 24)).all():
+            return clocks
+        self.account.note(f"00:00 comes last in its day, so it is 24:00 in {counted(is_midnight.sum(), 'row')}.")
+        return replace(clocks, moments=np.where(is_midnight, moments + np.timedelta64(1, "D"), moments))
 
-    def _day_text(self, name: str) -> Column:
-        column = self.grid.columns[name]
-        if self._is_number(name) and times.unit_of(self.sample(name)) == "excel":
-            column = pa.chunked_array([pa.array(times.from_numbers(column, "excel", "", guessed=True).moments)])
-        return pc.replace_substring_regex(_as_text(column), r"[ T]0?0:00(?::00)?(?:Z|[-+]\d\d:\d\d)?$", "")
+    def _restates(self, name: str, clocks: Clocks) -> bool:
+        if super()._restates(name, clocks):
+            return True
+        words, column = set(words_of(name)), self.grid.columns[name]
+        if words & (START_WORDS | END_WORDS) and is_text(column) and self._mostly(name, is_clock):
+            return True
+        is_counted = self._counts_intervals(name) and self._step(name)
+        if not (is_counted or is_time_name(name)):
+            return False
+        numbers, moments = times.as_numbers(column[:ROWS_JUDGED]), clocks.moments[:ROWS_JUDGED]
+        known = np.isfinite(numbers) & ~np.isnat(moments)
+        numbers, moments = numbers[known], moments[known]
+        ticks = (moments - (moments.astype("M8[D]") if is_counted else moments[:1])).astype(float)
+        if min(len(np.unique(numbers)), len(np.unique(ticks))) < 3:
+            return False
+        # It counts through the day, or is the same time in another unit.
+        with np.errstate(all="ignore"):
+            return bool(np.corrcoef(numbers, ticks)[0, 1] > (0.7 if is_counted else 1 - 1e-6))
+
+    def _zone_column(self, source: list[str]) -> str | None:
+        if named := super()._zone_column(source):
+            return named
+        after = self.free[self.free.index(source[-1]) + 1 :][:1] if source[-1] in self.free else []
+        for name in self.free:
+            words = set(words_of(name))
+            if name in source or not (words & _ZONE_WORDS or name in after):
+                continue
+            if not words & _ZONE_WORDS and not first_cell(self.grid.columns[name])[:1].isalpha():
+                continue
+            cells = set(self.sample(name))
+            if words & _ZONE_WORDS and words & {"utc", "gmt", "tz", "utcoffset", "gmtoffset", "timezone"}:
+                cells = set(map(_spelt_as_zone, cells))
+            # Alone, these two are likelier a surface and a wing of the building.
+            if cells - {"WET", "WEST"} and all(_is_zone_name(cell) for cell in cells):
+                return name
+        return None
+
+    def _zone_names(self, cells: list[str]) -> list[str]:
+        return list(map(_spelt_as_zone, cells))
+
+    def _without_clock(self, source: list[str]) -> TimeColumns:
+        """A logger's title may give the time of its first row, and the step."""
+        starts = [text for text in _START_TIME.findall(self.grid.title) if ":" in text and is_moment(text)]
+        steps = [step for step in map(seconds_in, _INTERVAL.findall(self.grid.title)) if step]
+        if source or not starts or not steps or not 1e-6 <= steps[0] <= 1e9 / len(self.grid):
+            return super()._without_clock(source)
+        start = times.from_title(starts[0], DATE_ORDERS.get(self.options.time_format or ""), self.grid, self.account)
+        if start is None:
+            return super()._without_clock(source)
+        self.account.note(f"The title gives the start, {quoted(starts[0])}, and a step of {steps[0]:g} s (--time).")
+        elapsed = np.round(np.arange(len(self.grid)) * steps[0] * 1e6).astype("m8[us]")
+        codes = None if start.zone_codes is None else start.zone_codes.repeat(len(elapsed))
+        moments = start.moments[0].astype("M8[us]") + elapsed
+        return TimeColumns(replace(start, moments=moments, zone_codes=codes), [], [])
 
 
-def _calendar_names(names: list[str]) -> dict[str, str]:
-    """The columns that are named for a year, month, day, hour, minute or second, and for which."""
-    parts: dict[str, str] = {}
-    stems = list(map(stem_of, names))
-    for before, name, stem in zip(["", *names], names, stems, strict=False):
-        following, short_names = NEXT_CALENDAR_PART.get(parts.get(before, ""), ("", frozenset()))
-        if stem in short_names and not (stem == "min" and "max" in stems):
-            parts[name] = following
-        elif part := next((part for part, usual in CALENDAR_NAMES.items() if stem in usual), None):
-            parts[name] = part
-    return parts
+def _is_zone_name(cell: str) -> bool:
+    is_spelt = re.fullmatch(r"[A-Z]{3}.*|[A-Z][a-z]+/.+|[-+](?:\d\d:\d\d|0\d[03]0|1[0-4][03]0)", cell)
+    return bool(is_spelt) and (offset_named(cell) is not None or zone_named(cell) is not None)
 
 
-def _as_text(column: Column) -> Column:
-    if is_text(column):
-        return trimmed(column)
-    codes, texts = encode(column)
-    return pa.chunked_array([pa.array(texts, pa.string()).take(codes)])
+def _spelt_as_zone(cell: str) -> str:
+    """An offset in hours, minutes or seconds as `+01:00`."""
+    if not re.fullmatch(r"[-+]?(?:0|[1-9]\d{0,4})(?:[.,]\d+)?", cell) or re.fullmatch(r"[-+]1[0-4][03]0", cell):
+        return cell
+    number = float(cell.replace(",", "."))
+    minutes = round(abs(number) * (60 if abs(number) <= 14 else 1 if abs(number) <= 14 * 60 else 1 / 60))
+    return cell if minutes % 15 or minutes > 14 * 60 else f"{'-+'[number >= 0]}{minutes // 60:02}:{minutes % 60:02}"

@@ -10,6 +10,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from anomaly_core.errors import InputError
+from anomaly_core.reading import revisions
 from anomaly_core.reading.account import Account
 from anomaly_core.reading.date_order import WrittenDays, read_days
 from anomaly_core.reading.grid import Column, Grid, encode, sample_of, trimmed
@@ -59,6 +61,15 @@ def from_text(
     return _from_any_text(column, heading, order, grid, decimal, account)
 
 
+def from_title(text: str, order: str | None, grid: Grid, account: Account) -> Clocks | None:
+    """One time that stands above the table; None if it can be read in two ways."""
+    try:
+        clocks = from_text(pa.chunked_array([[text]]), "", order, grid, lambda: grid.decimal, account)
+    except InputError:
+        return None
+    return None if np.isnat(clocks.moments[0]) else clocks
+
+
 def _from_iso(column: Column, heading: str) -> Clocks | None:
     for kind in (pa.timestamp("us"), pa.timestamp("us", "UTC")):
         try:
@@ -76,6 +87,8 @@ def _from_any_text(
 ) -> Clocks:
     """Each cell is cut into a day and the rest; few of either are distinct, and only those are parsed."""
     column = trimmed(column)
+    if account.revision >= revisions.EXPORTS and not pc.all(pc.string_is_ascii(column)).as_py():
+        column = pc.replace_substring_regex(column, "[\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}]", " ")
     sample = sample_of(column)
     for pattern, replacement in REORDERINGS:
         if any(re.match(pattern, cell) for cell in sample):

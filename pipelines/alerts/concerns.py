@@ -7,6 +7,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from anomaly_core.errors import nearest
+from anomaly_core.file_names import site_of_file
 from pipelines.monitoring import inbox
 from pipelines.monitoring.clock import site_times
 from pipelines.monitoring.heard import lost_sensors
@@ -47,7 +48,7 @@ def concerns(home: Home) -> Iterator[Concern]:
         yield from _sensors(site)
     names = {site.name for site in sites}
     for name, reason in inbox.refusals(home).items():
-        owner = inbox.site_of_file(name) if inbox.site_of_file(name) in names else None
+        owner = site_of_file(name) if site_of_file(name) in names else None
         yield Concern("file set aside", owner, name, f"Set aside: {reason}", f"{name} is no longer set aside.")
     for mistake in (*misnamed_channels(home), *_misnamed_sites(home, names)):
         yield Concern("mistaken setting", None, mistake, mistake, "A setting that was mistaken is no longer so.")
@@ -66,9 +67,7 @@ def _silent_sites(home: Home, sites: Sequence[Site]) -> Iterator[Concern]:
     is_live = any(_came_fresh(site, latest[site.name]) for site in sorted(sites, key=lambda one: latest[one.name])[-5:])
     # Files that have lain in the inbox while Plantwatch was stopped may hold what seems to be missing.
     unread = {
-        inbox.site_of_file(one.name)
-        for one in inbox.arrivals(home, inbox.Seen.load(home))
-        if one.quiet_for > BACKLOG_SECONDS
+        site_of_file(one.name) for one in inbox.arrivals(home, inbox.Seen.load(home)) if one.quiet_for > BACKLOG_SECONDS
     }
     for site in sites:
         # Times without a zone are taken to be on this machine's clock.

@@ -12,9 +12,10 @@ from pathlib import Path
 import numpy as np
 
 from anomaly_core.errors import InputError
+from anomaly_core.file_names import site_of_file
 from anomaly_core.files import digest
 from pipelines.monitoring.catalog import update_catalog
-from pipelines.monitoring.inbox import Seen, site_of_file
+from pipelines.monitoring.inbox import Seen
 from pipelines.monitoring.merging import merge
 from pipelines.monitoring.site import Day, Site, Source, editing_site
 from pipelines.store.home import Home
