@@ -8,7 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from anomaly_core.detection.habits import Habits, name_of
+from anomaly_core.detection.habits import Habits
 from anomaly_core.detection.outcome import Detection
 from anomaly_core.detection.site_models import Lessons, SiteModel, as_known_to, read_options_of
 from anomaly_core.detection.watched_site import WatchedSite
@@ -16,7 +16,7 @@ from anomaly_core.errors import InputError, nearest
 from anomaly_core.model import Model
 from anomaly_core.model.saving import DESCRIPTION, load_state, save_state
 from anomaly_core.progress import tracked
-from anomaly_core.reading import Reading, ReadOptions, Source
+from anomaly_core.reading import Reading, ReadOptions, Source, name_of
 from anomaly_core.reading.account import Account, listed
 from anomaly_core.reading.grid import find_name
 from anomaly_core.series import Series

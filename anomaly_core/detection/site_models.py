@@ -9,7 +9,7 @@ from inspect import signature
 from numbers import Integral
 from typing import Any, NamedTuple
 
-from anomaly_core.detection.habits import name_of, read_with_habits
+from anomaly_core.detection.habits import read_with_habits
 from anomaly_core.detectors.registry import check_method
 from anomaly_core.detectors.threshold import DEFAULT_BUDGET, check_budget
 from anomaly_core.errors import InputError, nearest
@@ -17,7 +17,7 @@ from anomaly_core.knowledge import Knowledge
 from anomaly_core.model import Model, rows_with_readings
 from anomaly_core.model.training import SCREENER, Training, screened
 from anomaly_core.progress import tracked
-from anomaly_core.reading import ReadOptions, Source, read
+from anomaly_core.reading import ReadOptions, Source, name_of, read
 from anomaly_core.reading.account import Account
 from anomaly_core.series import Series
 
@@ -71,7 +71,7 @@ class Lessons:
         self.account = Account(name_of(source), list(self.reading.notes), list(self.reading.warnings))
         self.examples = self.reading
         if recipe.train is not None:
-            self.examples = read(recipe.train, recipe.options)
+            self.examples = read(recipe.train, recipe.options, customs=self.reading.customs)
             self.account.notes += [f"Training data: {note}" for note in self.examples.notes]
             self.account.warnings += [f"Training data: {warning}" for warning in self.examples.warnings]
         for reading in (self.reading, self.examples):

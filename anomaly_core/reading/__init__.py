@@ -11,8 +11,9 @@
 [[1204.5], [nan]]
 """
 
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from io import TextIOBase
 from os import PathLike
 from pathlib import Path
@@ -48,32 +49,41 @@ class Reading:
     warnings: list[str]  # those notes in which data was dropped or changed
     site_column: str | None = None  # None if the one site is named after the file
     places: Places | None = None  # of a table that was in memory
+    customs: dict[str, str] = field(default_factory=dict)  # as in `Account`
 
 
 def read(
-    source: Source, options: ReadOptions = _GUESS_ALL, *, name: str | None = None, revision: int = REVISION
+    source: Source,
+    options: ReadOptions = _GUESS_ALL,
+    *,
+    name: str | None = None,
+    revision: int = REVISION,
+    customs: Mapping[str, str] | None = None,
 ) -> Reading:
     """Read a file or table as one series per site, or raise `InputError` with the option that would settle it.
 
     A folder, or a list of files and folders, is joined by site and time; where files overlap, the later one holds.
     `name` stands in for the file's name: in messages, and as the site of a table that names none.
     An earlier `revision` reads the file as the release of that time did, so that an audit gets the same rows.
+    The `customs` of an earlier reading settle what this table leaves in doubt: the order of dates and the decimal mark.
     """
+    account = Account(name or name_of(source), revision=revision, customs=dict(customs or {}))
     paths = _paths(source)
     if paths[1:] or (paths and paths[0].is_dir()):
-        return _read_several(paths, options, Account(name or ", ".join(map(str, paths[:3])), revision=revision))
-    source = paths[0] if paths else source if _is_open(source) else as_frame(source, Account(name or _NAMELESS))
-    account = Account(name or _name_of(source), revision=revision)
+        return _read_several(paths, options, account)
+    source = paths[0] if paths else source if _is_open(source) else as_frame(source, account)
     table = _table(source, options, account)
     series = read_counters(to_series(table, account), options.counters, account)
     places = places_of(source.index, table, series) if isinstance(source, pd.DataFrame) else None
-    return Reading(series, list(dict.fromkeys(account.notes)), account.warnings, table.site_column, places)
+    return Reading(
+        series, list(dict.fromkeys(account.notes)), account.warnings, table.site_column, places, account.customs
+    )
 
 
 def read_table(source: Source, options: ReadOptions = _GUESS_ALL, *, name: str | None = None) -> Table:
     """The step before `read`, for tables whose rows are not a series: repeated or shuffled times, columns of text."""
     source = as_path(source) if isinstance(source, str | PathLike) else source
-    return _table(source, options, Account(name or _name_of(source)))
+    return _table(source, options, Account(name or name_of(source)))
 
 
 def _paths(source: Source) -> list[Path]:
@@ -85,9 +95,13 @@ def _is_open(source: Source) -> bool:
     return callable(getattr(source, "read", None))
 
 
-def _name_of(source: Source) -> str:
-    if isinstance(source, Path):
-        return source.name or str(source)
+def name_of(source: Source) -> str:
+    """What messages call it."""
+    paths = _paths(source)
+    if paths[1:] or (paths and paths[0].is_dir()):
+        return ", ".join(map(str, paths[:3])) + (f" and {len(paths) - 3:,} more" if paths[3:] else "")
+    if paths:
+        return paths[0].name or str(paths[0])
     opened_as = getattr(source, "name", None) if _is_open(source) else None
     return (Path(opened_as).name if isinstance(opened_as, str) else "") or _NAMELESS
 
@@ -103,7 +117,7 @@ def _table(source: Source, options: ReadOptions, account: Account, site: str | N
 
 def _read_several(paths: list[Path], options: ReadOptions, account: Account) -> Reading:
     def read_one(file: File, options: ReadOptions) -> tuple[list[Series], str | None, Account]:
-        own = Account(file.name, revision=account.revision)
+        own = Account(file.name, revision=account.revision, customs=dict(account.customs))
         table = _table(file.path, options, own, file.site)
         return to_series(table, own), table.site_column, own
 
@@ -118,4 +132,5 @@ def _read_several(paths: list[Path], options: ReadOptions, account: Account) -> 
     series = joined([(file, sites) for file, (sites, _, _) in readings.items()], account)
     # Only now, so that a counter has a rise from one file's last reading to the next one's first.
     series = read_counters(series, options.counters, account)
-    return Reading(series, account.notes, account.warnings, next(iter(usual.values()), None))
+    customs = {name: custom for _, _, own in readings.values() for name, custom in own.customs.items()}
+    return Reading(series, account.notes, account.warnings, next(iter(usual.values()), None), customs=customs)

@@ -15,6 +15,8 @@ class Account:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     revision: int = REVISION  # whose rules apply
+    # How an earlier table of this feed wrote its dates and numbers, which settles a doubt; and how this one does.
+    customs: dict[str, str] = field(default_factory=dict)
 
     def note(self, sentence: str) -> None:
         """Record a guess."""

@@ -47,7 +47,7 @@ def read_days(
         return readings["dmy"]
     _refuse_mixed(days, readings, rows, candidates, grid, account)
     reason = "no other order fits every date"
-    evidence = _evidence(days, candidates, grid, decimal, account.name)
+    evidence = _evidence(days, candidates, grid, decimal, account)
     while not _agree(candidates):
         favoured, reason = next(evidence, (None, ""))
         if favoured is None:
@@ -55,6 +55,7 @@ def read_days(
         candidates = {order: read for order, read in candidates.items() if order in favoured} or candidates
     order = next(iter(candidates))
     if len(candidates) == 1:
+        account.customs["dates"] = order
         account.note(f"Dates are {_NAMES[order]}: {reason} (--time-format).")
     return candidates[order]
 
@@ -65,19 +66,21 @@ def _agree(readings: dict[str, Days]) -> bool:
 
 
 def _evidence(
-    days: WrittenDays, candidates: dict[str, Days], grid: Grid, decimal: Callable[[], str | None], file_name: str
+    days: WrittenDays, candidates: dict[str, Days], grid: Grid, decimal: Callable[[], str | None], account: Account
 ) -> Iterator[tuple[list[str], str]]:
     """The orders that each piece of evidence favours, the strongest first."""
     pattern = re.search(r"(?i)\b(dd?|tt|jj|mm?|yy(?:yy)?)[-/.](?:dd?|mm?)[-/.](?:dd?|[yja]{2,4})\b", days.heading)
     if pattern:
         yield [{"m": "mdy", "y": "ymd"}.get(pattern[1][0].lower(), "dmy")], f"the header says {pattern[0]}"
+    if "dates" in account.customs:
+        yield [account.customs["dates"]], "the earlier table had them so"
     steps = {order: _time_steps(read, days) for order, read in candidates.items()}
     spread = {order: _spread(steps[order]) for order in candidates}
     tightest = [order for order in candidates if spread[order] < 1.5 * min(spread.values())]
     # Dates that are irregular either way, such as those of lab samples, are tighter one way by chance.
     if any(_is_regular(steps[order]) for order in tightest) or max(spread.values()) > 5 * min(spread.values()):
         yield tightest, "only so are the steps regular"
-    named = {"-".join(day) for day in re.findall(r"((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)", file_name)}
+    named = {"-".join(day) for day in re.findall(r"((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)", account.name)}
     yield [order for order, read in candidates.items() if named & set(read.astype(str))], "the file's name has that day"
     yield [order for order, read in candidates.items() if _is_sorted(read)], "only so are the rows in order"
     example = next(text for text in days.texts if text)

@@ -86,7 +86,7 @@ class NumberReader:
         self._texts = dict(zip(texts, examined, strict=True))
         numeric = [text for text in self._texts.values() if text.is_numeric()]
         votes = {mark: sum(text.votes(mark) for text in numeric) for mark in ".,"}
-        self.decimal = options.decimal or grid.decimal or _majority(votes)
+        self.decimal = options.decimal or grid.decimal or _majority(votes) or account.customs.get("decimal")
 
     def read(self, *, states_in: str | None = None) -> dict[str, Floats]:
         """The columns that hold numbers or states. The column `states_in` may hold both."""
@@ -98,6 +98,8 @@ class NumberReader:
         read = dict(zip(typed, copies, strict=True))
         read |= {name: self._from_text(name, mixed=name == states_in) for name in self._texts}
         found = {name: read[name] for name in self._names if read.get(name) is not None}
+        if self.decimal:
+            self._account.customs["decimal"] = self.decimal
         if self.decimal == ",":
             self._account.note("Numbers have a decimal comma (--decimal).")
         marks = sum((Counter(self._texts[name].marks) for name in found if name in self._texts), Counter[str]())

@@ -15,7 +15,7 @@ from anomaly_core.detectors.registry import METHODS
 from anomaly_core.errors import InputError
 from anomaly_core.files import replacing
 from pipelines.cli.knowledge_flags import knowledge_keywords, with_knowledge_flags
-from pipelines.cli.read_options import FileArgument, read_options, with_read_flags
+from pipelines.cli.read_options import FilesArgument, read_options, with_read_flags
 from pipelines.cli.terminal import note, print_incidents, progress_bars
 
 if TYPE_CHECKING:
@@ -28,7 +28,7 @@ PRINTED_EVENTS = 10
 @with_read_flags
 @with_knowledge_flags
 def detect(
-    file: FileArgument,
+    files: FilesArgument,
     out: Annotated[Path, typer.Option(metavar="DIR", help=f"The folder for {SCORES}, {EVENTS} and {REPORT}.")],
     train_rows: Annotated[
         int | None, typer.Option(metavar="N", help="Learn what is normal from each site's first N rows.")
@@ -59,22 +59,22 @@ def detect(
     ] = None,
     **flags: Any,
 ) -> None:
-    """Find and explain the faults in a file.
+    """Find and explain the faults in a file, or in several that belong together.
 
     With none of the --train options, and no --model, normal behaviour is learnt from the file itself.
     """
     learning: dict[str, Any] = {"train_rows": train_rows, "train_until": train_until, "train": train}
     learning |= {"method": method, "budget": budget, "seed": seed}
-    inputs = [file] if train is None else [file, train]
+    inputs = files if train is None else [*files, train]
     with ExitStack() as stack:
         stack.enter_context(_output_folder("--out", out, inputs))
         if save_model is not None:
             stack.enter_context(_output_folder("--save-model", save_model, inputs))
         stack.enter_context(progress_bars())
         if model is None:
-            found, kept = _learn_and_search(file, learning, flags, causal=causal, keeps_model=save_model is not None)
+            found, kept = _learn_and_search(files, learning, flags, causal=causal, keeps_model=save_model is not None)
         else:
-            found, kept = _search_with(model, file, learning, flags)
+            found, kept = _search_with(model, files, learning, flags)
         _write_results(found, out)
         if save_model is not None and kept is not None:
             kept.save(save_model)  # last, so that rows whose results were lost can be scored again
@@ -85,7 +85,7 @@ def detect(
 
 
 def _learn_and_search(
-    file: Path, learning: dict[str, Any], flags: dict[str, Any], *, causal: bool, keeps_model: bool
+    files: list[Path], learning: dict[str, Any], flags: dict[str, Any], *, causal: bool, keeps_model: bool
 ) -> tuple[Detection, PlantModel | None]:
     from anomaly_core.detection.calls import detect_by
     from anomaly_core.detection.site_models import Recipe
@@ -93,11 +93,11 @@ def _learn_and_search(
 
     given = {name: value for name, value in learning.items() if value is not None}
     recipe = Recipe(Knowledge.of(**knowledge_keywords(flags)), read_options(flags), **given)
-    return detect_by(recipe, file, causal=causal, keeps_model=keeps_model)
+    return detect_by(recipe, files, causal=causal, keeps_model=keeps_model)
 
 
 def _search_with(
-    folder: Path, file: Path, learning: dict[str, Any], flags: dict[str, Any]
+    folder: Path, files: list[Path], learning: dict[str, Any], flags: dict[str, Any]
 ) -> tuple[Detection, PlantModel]:
     from anomaly_core.detection import load
 
@@ -109,7 +109,7 @@ def _search_with(
             )
     model = load(folder)
     changes = {name: value for name, value in asdict(read_options(flags)).items() if flags[name] not in (None, [], ())}
-    return model.detect(file, **changes), model
+    return model.detect(files, **changes), model
 
 
 @contextmanager
@@ -135,6 +135,9 @@ def _prepare(flag: str, out: Path, inputs: Sequence[Path]) -> None:
         raise InputError(f"{flag} {out} is a file. Name a folder; it is made if it does not exist.")
     out.mkdir(parents=True, exist_ok=True)
     tempfile.TemporaryFile(dir=out).close()
+    for folder in inputs:
+        if folder.is_dir() and out.resolve().is_relative_to(folder.resolve()):
+            raise InputError(f"{flag} {out} is inside {folder}, where results would be read as data. Choose another.")
     for target in (out / name for name in OUTPUTS):
         if target.is_dir():
             raise InputError(f"{flag} {out}: {target} is a folder. Move it, or choose another {flag}.")

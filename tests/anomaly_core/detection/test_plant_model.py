@@ -170,3 +170,23 @@ def test_what_is_no_model_is_refused(tmp_path):
     (tmp_path / "model.json").write_text(json.dumps(state))
     with pytest.raises(InputError, match="no usable model"):
         load(tmp_path)
+
+
+@pytest.mark.parametrize("written", ["%d/%m/%Y %H:%M", "%m/%d/%Y %H:%M"])
+def test_a_day_that_reads_either_way_is_read_like_the_first_table(written, tmp_path):
+    table = (office()[["kwh"]] * 12).round()
+    table.loc["2024-02-06 03:00"] = 1_234_567  # only this shows that the points part thousands
+
+    def file(name, rows):
+        lines = [f"{time:{written}}\t{kwh:,.0f}\n".replace(",", ".") for time, kwh in rows.kwh.items()]
+        (tmp_path / name).write_text("time\tkwh\n" + "".join(lines))
+        return tmp_path / name
+
+    fit(file("history.txt", table[:"2024-04-01"])).save(tmp_path / "model")
+    day = table.loc["2024-04-02"]
+    with pytest.raises(InputError, match="may be"):
+        fit(file("today.txt", day))
+    scored = load(tmp_path / "model").detect(tmp_path / "today.txt").table
+    assert day.kwh.max() > 1000
+    assert scored.timestamp.tolist() == day.index.tolist()
+    assert scored.kwh.tolist() == day.kwh.tolist()

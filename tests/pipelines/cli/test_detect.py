@@ -172,3 +172,17 @@ def test_an_earlier_result_survives_a_failed_run(file, tmp_path, monkeypatch):
 def test_real_files_need_no_options(plantwatch, real_data, tmp_path, name, rows):
     plantwatch("detect", real_data / name, "--out", tmp_path)
     assert pd.read_parquet(tmp_path / "scores.parquet")["score"].notna().sum() == rows
+
+
+def test_a_folder_or_several_files_give_what_one_file_gives(file, tmp_path):
+    folder, table = tmp_path / "exports", readings()
+    folder.mkdir()
+    table[:300].to_csv(folder / "pump_2025-03-03.csv", index=False)
+    table[280:].to_csv(folder / "pump_2025-03-14.csv", index=False)
+    for name, sources in {"one": [file], "folder": [folder], "several": sorted(folder.iterdir())}.items():
+        assert run(*sources, "--out", tmp_path / name).exit_code == 0
+        assert (tmp_path / name / "events.csv").read_text() == (tmp_path / "one/events.csv").read_text()
+    assert len(pd.read_csv(tmp_path / "one/events.csv"))
+    with pytest.raises(InputError, match="would be read as data"):
+        run(folder, "--out", folder / "results")
+    assert not (folder / "results").exists()
