@@ -1,16 +1,20 @@
 """Checking the chain, the signatures, the lake and the warehouse against each other."""
 
+import shutil
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 
 from anomaly_core.ledger.client import Ledger
 from anomaly_core.ledger.entries import Entry, entries_of, with_currency
 from anomaly_core.ledger.history import History, Stored
 from anomaly_core.progress import tracked
-from pipelines.audit.checks import Check, check, expect
+from anomaly_core.reading.account import counted
+from pipelines.audit.checks import Check, Mismatch, Waiting, check, expect
+from pipelines.audit.snapshots import keep, scratch_home
 from pipelines.cross_site import step_notes
-from pipelines.cross_site.replica import opened_ledger, payload_key
+from pipelines.cross_site.replica import chain_file, opened_ledger, payload_key
 from pipelines.cross_site.shared_patterns import shared_patterns
 from pipelines.cross_site.step_notes import LEDGER, SHARED
 from pipelines.publishing.outputs import is_published
@@ -25,7 +29,7 @@ def verify_ledger(home: Home) -> list[Check]:
     checks: list[Check] = []
 
     def verify() -> str:
-        with opened_ledger(home) as ledger:
+        with _snapshot(home) as then, opened_ledger(then) as ledger:
             if not home.settings.ledger.node:
                 checks.append(check("ledger blocks", "embedded chain", partial(_blocks, ledger)))
             expect(ledger.exists(), f"the chain has no contract at {ledger.place.contract}")
@@ -33,13 +37,25 @@ def verify_ledger(home: Home) -> list[Check]:
             for stored in tracked(history.stored, "Checking batches"):
                 subject = f"{stored.batch.sequence} of {stored.batch.site}"
                 checks.append(check("ledger batch", subject, partial(_batch, ledger, stored)))
-            followed = step_notes.noted(home, LEDGER).get("block")  # other homes may have published since
+            followed = step_notes.noted(then, LEDGER).get("block")  # other homes may have published since
             seen = [one for one in history.stored if followed is None or one.block <= followed]
             entries = with_currency([*entries_of(seen, ledger.place, payload_key(ledger, history))])
-            checks.extend(_tables(home, entries))
-            return f"{len(history.stored):,} batches from {len({one.batch.site for one in history.stored}):,} sites"
+            checks.extend(_tables(home, then, entries))
+            sites = counted(len({one.batch.site for one in history.stored}), "site")
+            return f"it holds {len(history.stored):,} batch{'es' * (len(history.stored) != 1)} from {sites}"
 
     return [check("ledger", "contract", verify), *checks]
+
+
+@contextmanager
+def _snapshot(home: Home) -> Iterator[Home]:
+    """Running every block again takes long, and a run must not wait for that."""
+    with scratch_home(home) as scratch:
+        with opened_ledger(home):
+            # The notes come first, as each is written after its table.
+            keep(home, scratch, [home.lake / name for name in ("cross_site", LEDGER, SHARED)])
+            shutil.copytree(chain_file(home).parent, chain_file(scratch).parent)  # the chain changes in place
+        yield scratch
 
 
 def verify_entry(home: Home, entry: Entry) -> str:
@@ -49,7 +65,7 @@ def verify_entry(home: Home, entry: Entry) -> str:
         batches = [one for one in history.stored if (one.batch.site, one.batch.sequence) == place]
         found = entries_of(batches, ledger.place, payload_key(ledger, history))
         expect(any(entry | one == entry for one in found), f"block {entry['block']} holds no such entry")
-        return f"{entry['level']} disclosed in block {entry['block']}, {_batch(ledger, batches[0])}"
+        return f"block {entry['block']} holds this entry (level: {entry['level']}), {_batch(ledger, batches[0])}"
 
 
 def _whole_history(ledger: Ledger) -> History:
@@ -67,7 +83,7 @@ def _whole_history(ledger: Ledger) -> History:
 def _blocks(ledger: Ledger) -> str:
     altered = list(ledger.web3.provider.alterations())  # type: ignore[attr-defined]
     expect(not altered, _listed(altered))
-    return f"{ledger.web3.eth.block_number:,} blocks ran again to the same state"
+    return f"running its {counted(ledger.web3.eth.block_number, 'block')} again gives the same chain"
 
 
 def _batch(ledger: Ledger, stored: Stored) -> str:
@@ -80,26 +96,34 @@ def _batch(ledger: Ledger, stored: Stored) -> str:
     expect(
         batch.countersignature.signer(batch.signature.over(digest)) == stored.member, "the countersignature is wrong"
     )
-    return "signed and countersigned"
+    return "signed by its site and countersigned by its home"
 
 
-def _tables(home: Home, entries: list[Entry]) -> Iterable[Check]:
+def _tables(home: Home, then: Home, entries: list[Entry]) -> Iterable[Check]:
     def in_lake(table: str) -> list[Record]:
-        return read_records(step_notes.table_file(home, table))
+        return read_records(step_notes.table_file(then, table))
 
     def in_warehouse(table: str) -> list[Record]:
         with reading_warehouse(home) as database:
             return database.sql(f"FROM {table}").to_arrow_table().to_pylist()
 
+    def compare(table: str, rows: list[Record], same: Callable[..., str]) -> str:
+        try:
+            return same(rows, partial(in_warehouse, table))
+        except Mismatch:
+            if step_notes.content(home, table) != step_notes.content(then, table):
+                raise Waiting("a run added to the ledger meanwhile") from None
+            raise
+
     expected = {LEDGER: entries}
-    if step_notes.noted(home, SHARED).get("inputs") == step_notes.inputs_of(home, SHARED):
-        expected[SHARED] = shared_patterns(home, entries)[0]
+    if step_notes.noted(then, SHARED).get("inputs") == step_notes.inputs_of(then, SHARED):
+        expected[SHARED] = shared_patterns(then, entries)[0]
     for table, rows in expected.items():
         yield check(table, "lake", partial(_same, rows, partial(in_lake, table)))
         if is_published(home):
-            yield check(table, "warehouse", partial(_same, rows, partial(in_warehouse, table)))
+            yield check(table, "warehouse", partial(compare, table, rows, _same))
         elif table == LEDGER:
-            yield check(table, "warehouse", partial(_among, rows, partial(in_warehouse, table)))
+            yield check(table, "warehouse", partial(compare, table, rows, _among))
 
 
 def _same(expected: Sequence[Record], read: Callable[[], list[Record]]) -> str:
@@ -121,7 +145,7 @@ def _same(expected: Sequence[Record], read: Callable[[], list[Record]]) -> str:
             columns = [column for column in right | row if row.get(column) != right.get(column)]
             problems.append(f"{name} has another {' and '.join(columns)}")
     expect(not problems, _listed(problems))
-    return f"{len(stored):,} rows follow from the chain"
+    return f"the chain gives the same {counted(len(stored), 'row')}"
 
 
 def _among(entries: Sequence[Record], read: Callable[[], list[Record]]) -> str:

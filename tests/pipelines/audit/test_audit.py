@@ -3,36 +3,15 @@ import json
 import shutil
 from functools import partial
 
-import pyarrow as pa
 import pytest
 
 from pipelines.audit.links import Links
 from pipelines.audit.trail import audit_event, audit_home
 from pipelines.orchestration.launch import describe_run, home_instance
-from pipelines.store.home import open_home
-from pipelines.store.lake import read_arrow, write_table
 from pipelines.store.tracking import Tracker
 from pipelines.store.warehouse import query
-from tests.pipelines.homes import drop, new_home, pump
-
-
-@pytest.fixture(scope="module")
-def original(tmp_path_factory, plantwatch):
-    home = new_home(tmp_path_factory.mktemp("original"))
-    drop(home, "pump.csv", pump())
-    plantwatch("run", "--home", home.root)
-    return home
-
-
-@pytest.fixture
-def home(original, tmp_path, monkeypatch):
-    monkeypatch.setenv("PLANTWATCH_HOME", "")
-    return open_home(shutil.copytree(original.root, tmp_path / "a copy, 100% #1"))
-
-
-@pytest.fixture(scope="module")
-def event_id(original):
-    return query(original, "FROM events ORDER BY severity DESC").event_id[0]
+from tests.pipelines.audit.tampering import append_a_byte, rewrite
+from tests.pipelines.homes import drop, pump
 
 
 def failures(home, event_id):
@@ -63,30 +42,13 @@ def test_a_replaced_file_leaves_the_earlier_event_traceable(home, original, even
     drop(home, "pump.csv", pump(faults=[(2, 2, 1)]))
     plantwatch("run", "--home", home.root)
     assert event_id not in set(query(home, "FROM events").event_id)
-    said = plantwatch("audit", event_id, "--home", home.root).stdout
+    said = plantwatch("audit", event_id, "--html", home.root / "page.html", "--home", home.root).stdout
+    page = (home.root / "page.html").read_text()
+    assert "This incident no longer stands" in page
+    assert "<figure" not in page, "today's readings did not raise it"
     assert "removed by a later correction" in said
     assert hashlib.sha256((original.inbox / "pump.csv").read_bytes()).hexdigest() in said
     assert failures(home, event_id) == [set(), set()]
-
-
-def append_a_byte(pattern):
-    def tamper(home):
-        with next(home.root.glob(pattern)).open("ab") as file:
-            file.write(b" ")
-
-    return tamper
-
-
-def rewrite(pattern, column, change):
-    def tamper(home):
-        path = next(home.root.glob(pattern))
-        table = read_arrow(path)
-        values = pa.array(
-            [None if value is None else change(value) for value in table[column].to_pylist()], table[column].type
-        )
-        write_table(path, table.set_column(table.column_names.index(column), column, values))
-
-    return tamper
 
 
 def retag_in_mlflow(home):
@@ -128,5 +90,7 @@ def test_each_altered_link_is_named(home, event_id, link, tamper):
 
 def test_a_mismatch_gives_exit_code_1_and_an_unknown_event_2(home, plantwatch):
     next(home.lake.glob("archive/*")).unlink()
-    assert "pump.csv is missing" in plantwatch("audit", "--all", "--home", home.root, exit_code=1).stdout
+    said = plantwatch("audit", "--all", "--home", home.root, exit_code=1).stdout
+    assert "pump.csv is missing" in said
+    assert "To mend (source file): Restore the file" in said
     assert "no event 'abc'" in plantwatch("audit", "abc", "--home", home.root, exit_code=2).stderr
