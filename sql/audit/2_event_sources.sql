@@ -8,3 +8,6 @@ WITH used AS (
 SELECT event_id, site, used_for, receipt, file, sha256, received_at
 FROM used
 LEFT JOIN source_files USING (receipt, site);
+--   event_id, site: as in event_history
+--   used_for VARCHAR: 'scoring' or 'training'
+--   receipt, file, sha256, received_at: as in source_files

@@ -7,3 +7,5 @@ UNION ALL
 SELECT event_id, 'its model was trained on its rows' FROM event_lineage WHERE train_end >= "end"
 UNION ALL
 SELECT DISTINCT event_id, 'a source file has no receipt' FROM event_sources WHERE sha256 IS NULL;
+--   event_id: as in event_history
+--   problem VARCHAR: what is missing or wrong, in words

@@ -1,12 +1,12 @@
 -- One row per figure of ITSA as a whole, on sites made from a public data set with injected patterns.
 CREATE TABLE itsa_evaluations (
-    dataset VARCHAR,
-    profile VARCHAR,
-    sites VARCHAR,
-    seed INTEGER,
+    dataset VARCHAR, -- the data set's name
+    profile VARCHAR, -- quick, standard or paper: how much was run
+    sites VARCHAR, -- the series that served as sites, joined by commas
+    seed INTEGER, -- the random seed, from 0
     part VARCHAR, -- local, time-warped, time-warped and faint, groups or disclosure
-    method VARCHAR,
-    metric VARCHAR,
-    value DOUBLE,
-    dagster_run_id VARCHAR
+    method VARCHAR, -- ITSA's own way of doing that part, or a baseline
+    metric VARCHAR, -- the figure's name
+    value DOUBLE, -- the figure
+    dagster_run_id VARCHAR -- the run that computed it
 );

@@ -25,3 +25,14 @@ SELECT
 FROM by_seed
 GROUP BY ALL
 ORDER BY dataset, variant, series NULLS FIRST, method, protocol, profile, f1 DESC;
+--   dataset, variant: as in ablation_evaluations
+--   series VARCHAR: the series; NULL for the mean over all of them
+--   method, protocol, profile: as in ablation_evaluations
+--   ablation VARCHAR: the part that was changed or taken out; 'none' for the method itself
+--   f1 DOUBLE: F1, row by row; the mean over seeds
+--   f1_sd DOUBLE: the standard deviation of f1 over seeds
+--   precision DOUBLE: the share of alarms that are on anomalous rows; the mean over seeds
+--   recall DOUBLE: the share of anomalous rows with an alarm; the mean over seeds
+--   false_alarm_rate DOUBLE: the share of normal rows with an alarm; the mean over seeds
+--   auc_pr DOUBLE: average precision; the mean over seeds
+--   roc_auc DOUBLE: the area under the ROC curve; the mean over seeds

@@ -4,3 +4,7 @@ SELECT dataset, profile, part, method, metric, avg(value) AS mean, stddev_samp(v
 FROM itsa_evaluations
 GROUP BY ALL
 ORDER BY ALL;
+--   dataset, profile, part, method, metric: as in itsa_evaluations
+--   mean DOUBLE: the figure's mean over seeds
+--   sd DOUBLE: its standard deviation over seeds
+--   seeds BIGINT: how many seeds gave it

@@ -1,7 +1,13 @@
+-- The figures that the papers report, one to a row.
 CREATE VIEW published_figures AS
 SELECT paper, dataset, variant, series, unnest(map_keys(figures)) AS method, metric,
     unnest(map_values(figures)) AS published, setting
 FROM published_rows;
+--   paper, dataset, variant, series: as in published_rows
+--   method VARCHAR: the method that the figure is of
+--   metric: as in published_rows
+--   published DOUBLE: the figure that the paper reports
+--   setting: as in published_rows
 
 -- Each published figure beside ours under each protocol, for every profile that has run.
 CREATE VIEW published_comparison AS
@@ -22,3 +28,9 @@ LEFT JOIN ours
     ON (ours.dataset, ours.variant, ours.method, ours.metric) = (theirs.dataset, theirs.variant, theirs.method, theirs.metric)
     AND ours.series IS NOT DISTINCT FROM theirs.series
 ORDER BY paper, theirs.dataset, theirs.variant, setting, profile, theirs.metric, published DESC, theirs.method;
+--   paper, dataset, variant, series, method, metric, published, setting: as in published_figures
+--   profile VARCHAR: the profile of our figures; NULL if we have none
+--   ours_paper DOUBLE: our figure under the paper's protocol; the mean over seeds
+--   ours_oracle DOUBLE: our figure from a strict run, at the best threshold for its test labels
+--   ours_strict DOUBLE: our figure under the strict protocol
+--   caveats, cap: as in evaluations

@@ -1,22 +1,28 @@
-"""What the monitoring assets tell Dagster about their tables."""
+"""What the assets tell Dagster about their tables."""
 
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import dagster as dg
 
-from pipelines.store.shipped import shipped
+from pipelines.store.descriptions import relations
 
 PREVIEW_ROWS = 5
-_COLUMN = re.compile(r'^ +"?(\w+)"? ([A-Z\[\]]+),?(?: -- (.*))?$', re.MULTILINE)
+# The tables and views that have no asset of their own, by the table of the asset that shows them.
+BESIDE = {
+    "scores": ("drift_signals",),
+    "events": ("event_history", "feedback", "event_lineage", "event_sources", "event_scores", "broken_lineage"),
+    "correlation_graphs": ("graph_nodes", "graph_edges"),
+    "evaluations": ("series_evaluations", "ablation_evaluations", "benchmark_runs"),
+    "itsa_evaluations": ("itsa_results",),
+    "leaderboard": ("benchmark_results", "ablations", "published_rows", "published_figures", "published_comparison"),
+}
 
 
 def table_metadata(table: str, lineage: Mapping[str, Sequence[str]] | None = None) -> dict[str, Any]:
     """The schema that sql/ declares and, for each column in `lineage`, the "asset.column" names it derives from."""
-    declared = _COLUMN.findall(shipped("sql").joinpath("tables", f"{table}.sql").read_text(encoding="utf-8"))
-    schema = dg.TableSchema([dg.TableColumn(name, kind, about or None) for name, kind, about in declared])
-    metadata: dict[str, Any] = {"dagster/table_name": table, "dagster/column_schema": schema}
+    metadata: dict[str, Any] = {"dagster/table_name": table, "dagster/column_schema": _schema(table)}
+    metadata |= columns_of(*BESIDE.get(table, ()))
     if lineage:
         origins = {
             column: [dg.TableColumnDep(*origin.split(".")) for origin in origins] for column, origins in lineage.items()
@@ -25,7 +31,15 @@ def table_metadata(table: str, lineage: Mapping[str, Sequence[str]] | None = Non
     return metadata
 
 
-def preview(rows: Iterable[Mapping[str, Any]]) -> dg.MetadataValue:
+def columns_of(*tables: str) -> dict[str, Any]:
+    return {f"columns of {table}": _schema(table) for table in tables}
+
+
+def _schema(table: str) -> dg.TableSchema:
+    return dg.TableSchema([dg.TableColumn(one.name, one.type, one.about) for one in relations()[table].columns])
+
+
+def preview(rows: Iterable[Mapping[str, Any]], most: int | None = PREVIEW_ROWS) -> dg.MetadataValue:
     """A table, not Markdown, so that users' text stays text."""
     records = [dg.TableRecord({name: str(value) for name, value in row.items()}) for row in rows]
-    return dg.MetadataValue.table(records[:PREVIEW_ROWS]) if records else dg.MetadataValue.text("No rows")
+    return dg.MetadataValue.table(records[:most]) if records else dg.MetadataValue.text("No rows")
