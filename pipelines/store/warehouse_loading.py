@@ -9,6 +9,7 @@ from typing import Any
 import duckdb
 
 from anomaly_core.files import digest, safe_name
+from pipelines.store.descriptions import comments, scripts_in
 from pipelines.store.home import Home
 from pipelines.store.lake import read_arrow
 from pipelines.store.shipped import shipped
@@ -41,13 +42,14 @@ def sql_version() -> str:
 def load_lake(home: Home, target: Path, held: Loaded | None = None) -> Loaded:
     """Make `target`; or, if `held` says which files it holds, update it. Returns what it then holds."""
     config: dict[str, Any] = OFFLINE | {"memory_limit": _BUILD_MEMORY, "threads": 2}
-    loaded = {script.stem: _files_in(home.lake / script.stem) for script in _scripts("tables")}
+    loaded = {script.stem: _files_in(home.lake / script.stem) for script in scripts_in("tables")}
     try:
         with duckdb.connect(target, config=config) as database:
             database.execute("SET enable_progress_bar = false; SET TimeZone = 'UTC'; BEGIN")
             if held is None:
-                for script in _scripts("tables", "published", "views", "audit"):
+                for script in scripts_in("tables", "published", "views", "audit"):
                     database.execute(script.read_text(encoding="utf-8"))
+                database.execute(comments())
             for table, files in loaded.items():
                 missing = _drop_outdated(database, table, held[table], files) if held else list(files)
                 _insert(database, table, [home.lake / table / name for name in missing])
@@ -57,10 +59,6 @@ def load_lake(home: Home, target: Path, held: Loaded | None = None) -> Loaded:
     finally:
         Path(f"{target}.wal").unlink(missing_ok=True)
     return loaded
-
-
-def _scripts(*folders: str) -> list[Path]:
-    return [script for folder in folders for script in sorted(shipped("sql").glob(f"{folder}/*.sql"))]
 
 
 def _files_in(folder: Path) -> Files:
