@@ -10,6 +10,7 @@ from anomaly_core.detectors.registry import METHODS
 from anomaly_core.errors import InputError
 from anomaly_core.evaluation.profiles import check_profile
 from anomaly_core.evaluation.protocols import STRICT
+from pipelines.benchmark import raw_store
 from pipelines.benchmark.partitions import (
     GRAPH_METHOD,
     ITSA_DATASETS,
@@ -19,12 +20,13 @@ from pipelines.benchmark.partitions import (
     partition_keys,
 )
 from pipelines.benchmark.step_records import Record
-from pipelines.orchestration.assets.metadata import table_metadata
+from pipelines.orchestration.assets.metadata import columns_of, preview, table_metadata
 from pipelines.orchestration.assets.raw import raw_assets, raw_key
 from pipelines.orchestration.resources.home_resource import HomeResource
 from pipelines.store.tracking import Tracker
 
-GROUP = "benchmark"
+# The UI offers a choice of partitions only among assets that share them, so the data sets and ITSA have other groups.
+GROUP, ITSA_GROUP = "benchmark", "benchmark_itsa"
 
 dataset_variants = dg.StaticPartitionsDefinition(partition_keys())
 
@@ -55,6 +57,7 @@ def _result(context: dg.AssetExecutionContext, record: Record, metadata: dict[st
     partitions_def=dataset_variants,
     group_name=GROUP,
     kinds={"parquet"},
+    metadata=columns_of("injected_faults"),
 )
 def injected_variants(context: dg.AssetExecutionContext, home: HomeResource) -> dg.MaterializeResult:
     """A data set's series, split by time, capped by the profile, and injected with faults: a file per series and seed.
@@ -64,6 +67,9 @@ def injected_variants(context: dg.AssetExecutionContext, home: HomeResource) -> 
     from pipelines.benchmark.cases import prepare_variant
 
     partition = _partition(context, home)
+    # `bench` has just loaded it. Without its files, such as those of an earlier `--data`, the stored copy serves.
+    if context.job_name != evaluate_methods.name and raw_store.is_present(partition.home, partition.dataset):
+        raw_store.refresh(partition.home, partition.dataset)
     record = prepare_variant(partition)
     metadata = {
         "profile": partition.profile,
@@ -121,7 +127,7 @@ model_assets = [_model_asset(method) for method in METHODS]
 
 
 @dg.asset(
-    deps=model_assets,
+    deps=[injected_variants, *model_assets],
     partitions_def=dataset_variants,
     group_name=GROUP,
     kinds={"parquet"},
@@ -133,23 +139,23 @@ def evaluations(context: dg.AssetExecutionContext, home: HomeResource) -> dg.Mat
 
     partition = _partition(context, home)
     tables = evaluate(partition, Tracker(partition.home), context.run.run_id)
-    preview = []
+    outcomes = []
     for run in tables[RUNS]:
         wanted = run["method"], "auc_pr"
         values = [row["value"] for row in tables[EVALUATIONS] if (row["method"], row["metric"]) == wanted]
         auc_pr = mean(values) if values and None not in values else None
-        preview.append(
+        outcomes.append(
             dg.TableRecord({name: run[name] for name in ("method", "status", "reason")} | {"auc_pr": auc_pr})
         )
     return dg.MaterializeResult(
-        metadata={"dagster/row_count": len(tables[EVALUATIONS]), "preview": dg.MetadataValue.table(preview)}
+        metadata={"dagster/row_count": len(tables[EVALUATIONS]), "preview": dg.MetadataValue.table(outcomes)}
     )
 
 
 @dg.asset(
     deps=[raw_key(name) for name in ITSA_DATASETS],
     partitions_def=dg.StaticPartitionsDefinition(ITSA_DATASETS),
-    group_name=GROUP,
+    group_name=ITSA_GROUP,
     kinds={"parquet"},
     metadata=table_metadata("itsa_evaluations"),
 )
@@ -168,18 +174,26 @@ def itsa_evaluations(context: dg.AssetExecutionContext, home: HomeResource) -> d
     return _result(context, Record(fingerprint=rows[0]["fingerprint"]), metadata)
 
 
-@dg.asset(deps=[evaluations, itsa_evaluations], group_name=GROUP, kinds={"duckdb"})
+@dg.asset(
+    deps=[evaluations, itsa_evaluations], group_name=GROUP, kinds={"duckdb"}, metadata=table_metadata("leaderboard")
+)
 def leaderboard(home: HomeResource) -> dg.MaterializeResult:
     """The warehouse's benchmark tables and the HTML leaderboard: a row per data set, variant, profile and method."""
     from pipelines.publishing.leaderboard import PAGE, write_leaderboard
     from pipelines.store.warehouse import build_warehouse, query
 
     opened = home.open()
-    build_warehouse(opened)
-    board = query(opened, "FROM leaderboard")
-    write_leaderboard(opened.reports / PAGE, board, query(opened, "FROM published_comparison"))
+    with opened.lock("leaderboard"):  # or the page of a run that read earlier could be written last
+        build_warehouse(opened)
+        board = query(opened, "FROM leaderboard")
+        write_leaderboard(opened.reports / PAGE, board, query(opened, "FROM published_comparison"))
+    best = board[board["rank"].fillna(0) == 1].round({"auc_pr": 3})
     return dg.MaterializeResult(
-        metadata={"dagster/row_count": len(board), "page": dg.MetadataValue.path(opened.reports / PAGE)}
+        metadata={
+            "dagster/row_count": len(board),
+            "page": dg.MetadataValue.path(opened.reports / PAGE),
+            "winners": preview(best[["dataset", "variant", "profile", "method", "auc_pr"]].to_dict("records"), None),
+        }
     )
 
 
@@ -195,4 +209,9 @@ evaluate_itsa = dg.define_asset_job("evaluate_itsa", [itsa_evaluations], descrip
 publish_leaderboard = dg.define_asset_job(
     "publish_leaderboard", [leaderboard], description="Put the evaluations in the warehouse and on the page."
 )
-benchmark_jobs = [load_datasets, evaluate_methods, evaluate_itsa, publish_leaderboard]
+benchmark = dg.define_asset_job(
+    "benchmark",
+    dg.AssetSelection.groups(GROUP),
+    description="From a data set's files to the leaderboard, for the partitions that you choose.",
+)
+benchmark_jobs = [benchmark, load_datasets, evaluate_methods, evaluate_itsa, publish_leaderboard]

@@ -30,7 +30,7 @@ def _raw_asset(name: str, summary: str) -> dg.AssetsDefinition:
     @dg.asset(
         key=key,
         description=f"{summary}. A Parquet file for each series, and a row for each reading.",
-        group_name="benchmark",
+        group_name="datasets",
         kinds={"parquet"},
         check_specs=[
             dg.AssetCheckSpec(check, asset=key, description=claim, blocking=blocking)
@@ -86,9 +86,10 @@ def _schema(manifest: Manifest) -> dg.TableSchema:
     cases = manifest.cases
     clocks = sorted({"timestamp" if case.has_clock else "row number" for case in cases})
     channels = dict.fromkeys(channel for case in cases for channel in case.channels)
-    columns = [dg.TableColumn("timestamp", " or ".join(clocks)), *(dg.TableColumn(name, "double") for name in channels)]
+    columns = [dg.TableColumn("timestamp", " or ".join(clocks), "the row's place in its series")]
+    columns += (dg.TableColumn(name, "double", "a channel's reading") for name in channels)
     if any(case.anomalous is not None for case in cases):
-        columns.append(dg.TableColumn("label", "boolean"))
+        columns.append(dg.TableColumn("label", "boolean", "whether the row is labelled as anomalous"))
     return dg.TableSchema(columns)
 
 
