@@ -11,8 +11,8 @@ from pipelines.orchestration.runs import KILLED, marked_alive, take_dead_marks
 from pipelines.store.addresses import without
 from pipelines.store.home import Home
 
-MONITORING, RETRAINING = "monitoring", "retraining"
-WORK_OF = {"intake": MONITORING, "monitoring": MONITORING, "retraining": RETRAINING}  # by job
+MONITORING, RETRAINING, AUDIT = "monitoring", "retraining", "weekly audit"
+WORK_OF = {"intake": MONITORING, "monitoring": MONITORING, "retraining": RETRAINING, "auditing": AUDIT}  # by job
 NOTED = "plantwatch/noted"
 RECENT = timedelta(days=1)
 WAS_KILLED = "was killed. Nothing is lost: the next one does what it left."
