@@ -39,8 +39,9 @@ class Links:
         def verify() -> str:
             receipt = self.replay.receipt(number)
             kept = archived(self.home, receipt["sha256"])
-            expect(kept.exists(), f"the archived copy of {receipt['file']} is missing")
-            expect(sha256_of(kept) == receipt["sha256"], f"the archived copy of {receipt['file']} was altered")
+            copy, place = f"the archived copy of {receipt['file']}", kept.relative_to(self.home.root)
+            expect(kept.exists(), f"{copy} is missing ({place})")
+            expect(sha256_of(kept) == receipt["sha256"], f"{copy} was altered ({place})")
             return f"{receipt['file']} is unchanged since it came; SHA-256 {receipt['sha256']}"
 
         return check("source file", f"receipt {number}", verify)

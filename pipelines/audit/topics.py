@@ -24,7 +24,7 @@ SOURCES = Topic(
     "source_files_are_unchanged",
     "The archived source files are unchanged",
     ("source file",),
-    "Restore the file in lake/archive from a copy.",
+    "Restore the file from a copy of the home, or from the sender's original.",
 )
 READINGS = Topic(
     "readings_match_the_source_files", "The stored readings are those of the source files", ("readings",), _RECOMPUTE

@@ -73,6 +73,7 @@ def audit(
         raise InputError(f"{page} cannot be written. Give --html the name of a file in a folder that you may write to.")
     opened = open_home(home)
     from pipelines.audit.links import Links
+    from pipelines.audit.standing import end_mended
     from pipelines.audit.trail import audit_event, audit_home
     from pipelines.orchestration.launch import describe_run, home_instance
 
@@ -80,6 +81,8 @@ def audit(
         links = Links(opened, partial(describe_run, instance))
         trail = None if event_id is None else audit_event(links, event_id)
         checks = trail.checks if trail else audit_home(links)
+    if everything:
+        end_mended(opened, checks)
     passed = all(check.passed for check in checks)
     if as_json:
         found = asdict(trail) if trail else {"checks": [asdict(check) for check in checks]}
