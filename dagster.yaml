@@ -1,4 +1,7 @@
 # Dagster's settings. Each new home starts with a copy, in its dagster/ folder.
+instance_class:
+  module: pipelines.orchestration.instance
+  class: HomeInstance
 telemetry:
   enabled: false
 nux:

@@ -133,4 +133,8 @@ def _diagnosis(
     if cause is not None and cause & SILENCES:
         return Diagnosis("missing data", rows, rows.start, has_no_rows=cause == Condition.ABSENT)
     diagnosis = diagnose(nearby.values, top, expected, spread, rows, is_exact=cause is not None)
+    if rows.stop - diagnosis.rows.stop > SURROUNDING_ROWS:
+        # What is expected follows a lasting change, but the fault is not over while its alarms go on.
+        whole = slice(min(diagnosis.rows.start, rows.start), rows.stop)
+        diagnosis = diagnose(nearby.values, top, expected, spread, whole, is_exact=True)
     return replace(diagnosis, kind="stuck") if cause == Condition.STUCK else diagnosis

@@ -19,6 +19,7 @@ from pipelines.monitoring.catalog import last_open_day, load_catalog
 from pipelines.monitoring.site import all_sites
 from pipelines.orchestration.run_tags import ONLY_STALE, range_tags
 from pipelines.store.home import Home
+from pipelines.store.tracking import Tracker
 
 PRINTED_EVENTS = PRINTED_NOTICES = 10
 
@@ -45,6 +46,7 @@ def bring_up_to_date(home: Home, first: str | None = None, last: str | None = No
 
 
 def _compute(home: Home, first: str | None, last: str | None) -> dict[str, bool]:
+    from pipelines.monitoring.model_registry import notice_deletions
     from pipelines.orchestration.asset_checks import problems_in
     from pipelines.orchestration.failed_runs import MONITORING, watched_command
     from pipelines.orchestration.launch import home_instance, run_job
@@ -52,6 +54,7 @@ def _compute(home: Home, first: str | None, last: str | None) -> dict[str, bool]
 
     with progress_bars(), home_instance(home) as instance, watched_command(home, instance, MONITORING):
         _take_in(home)
+        notice_deletions(home, Tracker(home))
         ranges = _named_range(home, first, last) if first or last else due_ranges(home)
         tags, results = {} if first or last else {ONLY_STALE: ""}, []
         for start, end in ranges:

@@ -141,12 +141,15 @@ def _day_that_none_crosses(latest: str, events: list[Record]) -> str:
     return latest
 
 
-def events_from(site: Site, first: str, stored: Sequence[Record] = ()) -> tuple[str, list[Record]]:
-    """A day up to `first` that no event, stored or found, crosses into; and the events from that day on."""
+def events_from(site: Site, first: str, stored: Sequence[Record] = (), last: str = "9999") -> tuple[str, list[Record]]:
+    """A day up to `first` that no event, stored or found, crosses into; and the events from that day on.
+
+    No day after `last` is looked at.
+    """
     cut, context = _day_that_none_crosses(first, [*stored]), EVENT_CONTEXT_ROWS
     while True:
         begin = site.reach_back(cut, context)
-        events, calm = _found_from(site, begin)
+        events, calm = _found_from(site, begin, last)
         cut = _day_that_none_crosses(cut, [*stored, *events])
         # A fault that was being watched when these rows began, or that reaches back to them, needs more of them.
         if calm < site.reach_back(cut, LOOK_BACK_ROWS) or begin == site.reach_back(begin, 1):
@@ -154,13 +157,13 @@ def events_from(site: Site, first: str, stored: Sequence[Record] = ()) -> tuple[
         context *= 2
 
 
-def _found_from(site: Site, first: str) -> tuple[list[Record], str]:
+def _found_from(site: Site, first: str, last: str) -> tuple[list[Record], str]:
     """The events that the stored scores give from this day on, and the first day with a row where nothing is amiss."""
     has_limits = bool(knowledge_of(site).limits)
     judged = [
         date
         for date, day in site.days.items()
-        if date >= first and day.scores and (has_limits or WARMUP not in day.scores)
+        if first <= date <= last and day.scores and (has_limits or WARMUP not in day.scores)
     ]
     rulings = {
         mark["event_id"]: Ruling(

@@ -1,12 +1,14 @@
 """Keeping MLflow's registry in step with the lake. The lake is the truth, so scoring goes on while MLflow is down."""
 
+from contextlib import suppress
+
 from anomaly_core.files import folder_sha256
 from pipelines.monitoring.model_files import saved_model
 from pipelines.monitoring.models import model_records, reigns, save_records
 from pipelines.monitoring.site import Site, editing_site
 from pipelines.store.home import DamagedFile, Home
-from pipelines.store.lake import Record
-from pipelines.store.tracking import CHAMPION, Tracker
+from pipelines.store.lake import Record, read_records
+from pipelines.store.tracking import CHAMPION, Tracker, TrackingError
 
 EXPERIMENT = "monitoring"
 PARAMETERS = ("site", "method", "budget", "seed", "channels", "train_start", "train_end", "origin")
@@ -24,6 +26,27 @@ def is_out_of_step(site: Site, tracker: Tracker) -> bool:
         record["mlflow_store"] != tracker.store or record["is_champion"] != (model_id == champion)
         for model_id, record in model_records(site).items()
     )
+
+
+def notice_deletions(home: Home, tracker: Tracker) -> None:
+    """Mark as not logged whatever has been deleted from the registry, so that it is registered again."""
+    paths = sorted(home.lake.glob("models/*.parquet"))
+    logged = [record for path in paths for record in read_records(path) if record["mlflow_store"] == tracker.store]
+    with suppress(TrackingError):  # that is told when there is something to log
+        present = tracker.registered() if logged else {}
+        amiss = {one["site"] for one in logged if present.get(_place(one)) != one["is_champion"]}
+        for name in sorted(amiss):
+            with editing_site(home, name) as site:
+                present, records = tracker.registered(), model_records(site)  # again, now that nobody else can log
+                for record in records.values():
+                    record["is_champion"] = present.get(_place(record), False)
+                    if _place(record) not in present:
+                        record["mlflow_store"] = None
+                save_records(site, records)
+
+
+def _place(record: Record) -> tuple[str, str]:
+    return record["mlflow_name"], record["mlflow_version"]
 
 
 def register_models(home: Home, name: str, tracker: Tracker) -> None:

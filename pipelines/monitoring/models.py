@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import datetime
 
 from anomaly_core.detectors.contract import ALL_ROWS
 from anomaly_core.detectors.registry import detector_class
@@ -10,6 +11,7 @@ from anomaly_core.knowledge import Knowledge
 from anomaly_core.model import Model
 from anomaly_core.series import Series
 from pipelines.monitoring.clock import date_of, stored_times
+from pipelines.monitoring.decisions import KEPT, PROMOTED, ROLLED_BACK, decisions, standing
 from pipelines.monitoring.merging import receipts_for
 from pipelines.monitoring.model_files import intact_model, saved_model
 from pipelines.monitoring.readings import current_series, stored_readings
@@ -52,7 +54,7 @@ def recipe(site: Site) -> str:
     return digest(site.name, settings.method, settings.budget, settings.warmup_days, *learnt)
 
 
-def reigns(site: Site) -> list[Reign]:
+def reigns(site: Site, made: list[Record] | None = None) -> list[Reign]:
     """In order of first day; none until a day follows the warm-up. The first model may not be trained yet."""
     warmup = warmup_days(site)
     later = [date for date in site.days_with_readings if warmup and date > warmup[-1]]
@@ -61,11 +63,12 @@ def reigns(site: Site) -> list[Reign]:
     own_recipe = recipe(site)
     unlearnt = stretches_within(knowledge_of(site), warmup[0], warmup[-1])
     line = [Reign(digest(own_recipe, [site.days[date].received for date in warmup], *unlearnt), later[0])]
-    for decision in read_records(site.file_in("retraining")):
-        if decision["recipe"] == own_recipe and decision["outcome"] == "promoted":
-            line.append(Reign(decision["challenger_id"], max(decision["first_day"], later[0])))
-        elif decision["recipe"] == own_recipe and decision["outcome"] == "rolled back":
-            line = [reign for reign in line if reign.model_id != decision["champion_id"]]
+    held = standing(decisions(site) if made is None else made, own_recipe)
+    withdrawn = {one["champion_id"]: one["decided_at"] for one in held if one["outcome"] == ROLLED_BACK}
+    for decision in held:
+        model_id = decision["challenger_id"]
+        if decision["outcome"] in (PROMOTED, KEPT) and decision["decided_at"] > withdrawn.get(model_id, datetime.min):
+            line.append(Reign(model_id, max(decision["first_day"], later[0])))
     return line
 
 

@@ -18,6 +18,7 @@ from pipelines.monitoring.catalog import update_catalog
 from pipelines.monitoring.inbox import Seen
 from pipelines.monitoring.merging import merge
 from pipelines.monitoring.site import Day, Site, Source, editing_site
+from pipelines.monitoring.stretches import stretches_with
 from pipelines.store.home import Home
 from pipelines.store.lake import Record, now, read_records, write_records
 
@@ -77,13 +78,14 @@ def _apply(home: Home, seen: Seen, rows: list[Record]) -> None:
     if receipt["status"] != SET_ASIDE:
         sources = {row["site"]: _source_of(row) for row in rows if row["status"] == READ}
         before = [row["site"] for row in read_records(receipt_file(home, receipt["replaces"] or 0))]
-        first_days = {}
+        first_days, days = {}, set[str]()
         for name in sorted({*sources, *before}):
             with editing_site(home, name) as site:
                 if site.last_receipt < receipt["receipt"]:
                     _update_days(site, receipt, sources.get(name))
                 first_days[name] = next(iter(site.days_with_readings), None)
-        update_catalog(home, first_days)
+                days.update(site.days)
+        update_catalog(home, first_days, stretches_with(home, days))
     _summarise(seen, receipt)
 
 

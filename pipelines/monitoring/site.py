@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
 from itertools import starmap
@@ -59,6 +59,8 @@ class Site:
     last_receipt: int = 0
     events_digest: str | None = None  # of the events table, so that an audit notices one that went missing
     heard: dict[str, tuple[str, dict[str, float]]] = field(default_factory=dict)  # see `heard.py`
+    reviewed_through: str = ""  # this and the next: see `reviews.py`
+    first_model: str | None = None
 
     @property
     def key(self) -> str:
@@ -103,10 +105,14 @@ class Site:
     @contextmanager
     def stamping(self, step: str, stamps: dict[str, str]) -> Iterator[None]:
         """Clear the days' stamps while the block writes them, so that a crash leaves them to be done again."""
-        if any(getattr(self.days[date], step) for date in stamps):
-            self._stamp(step, dict.fromkeys(stamps, ""))
+        self.forget(step, stamps)
         yield
         self._stamp(step, stamps)
+
+    def forget(self, step: str, dates: Collection[str]) -> None:
+        """Leave these days to be done again."""
+        if any(getattr(self.days[date], step) for date in dates):
+            self._stamp(step, dict.fromkeys(dates, ""))
 
     def _stamp(self, step: str, stamps: dict[str, str]) -> None:
         for date, stamp in stamps.items():
@@ -132,6 +138,8 @@ def _load(home: Home, path: Path) -> Site:
         raise DamagedFile(path) from None
     state["sources"] = [*starmap(Source, state["sources"])]
     state["days"] = dict(zip(state["days"], starmap(Day, state["days"].values()), strict=True))
+    if "reviewed_through" not in state:  # the days that an earlier release scored keep their models
+        state["reviewed_through"] = max((date for date, day in state["days"].items() if day.scores), default="")
     return Site(home, **state)
 
 

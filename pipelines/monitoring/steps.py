@@ -2,7 +2,7 @@
 
 import traceback
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from anomaly_core.errors import InputError
@@ -11,6 +11,7 @@ from pipelines.monitoring.event_tables import stale_events, write_events
 from pipelines.monitoring.failures import FAILED_SITE, Failure, end_failure, is_failing, record_failure
 from pipelines.monitoring.models import reigns, train_first_model
 from pipelines.monitoring.readings import stale_readings, write_readings
+from pipelines.monitoring.reviews import review
 from pipelines.monitoring.scores import stale_scores, write_scores
 from pipelines.monitoring.site import Site, editing_site, load_site
 from pipelines.store.home import DamagedFile, Home
@@ -45,10 +46,16 @@ def first_model(site: Site, request: Request) -> int:
 
 
 def scores(site: Site, request: Request) -> int:
-    return write_scores(site, request.days(site, stale_scores), request.run_id)
+    if request.only_stale:
+        written = review(site, request.last, request.run_id)
+        return written + write_scores(site, request.days(site, stale_scores), request.run_id)
+    site.forget("scores", request.days(site, stale_scores))
+    written = review(site, request.last, request.run_id, again_from=request.first)
+    return written + scores(site, replace(request, only_stale=True))
 
 
 def events(site: Site, request: Request) -> int:
+    review(site, request.last, request.run_id)  # in case this step is run alone
     days = request.days(site, stale_events)
     return write_events(site, days, request.run_id) if days else 0
 

@@ -4,9 +4,11 @@ Dagster stores two events per asset and day. For each it opens two databases, co
 several times, which for a year takes many times longer than the work itself. It has no setting for this.
 """
 
+import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any
 
 _MODULE, _OPENER = "dagster._core.storage.event_log.sqlite.sqlite_event_log", "create_engine"
@@ -28,6 +30,7 @@ def keeping_connections() -> Iterator[None]:
         if url not in engines:
             engine = engines[url] = create_engine(url, connect_args=connect_args or {})
             event.listen(engine, "connect", lambda connection, _: connection.execute("PRAGMA synchronous = NORMAL"))
+            event.listen(engine, "checkin", partial(_announce_changes, str(engine.url.database)))
             vars(engine)["dispose"] = lambda: None
         return engines[url]
 
@@ -38,3 +41,11 @@ def keeping_connections() -> Iterator[None]:
         setattr(sqlite_event_log, _OPENER, original)
         for engine in engines.values():
             Engine.dispose(engine)
+
+
+def _announce_changes(database: str, connection: Any, record: Any) -> None:
+    """The run's page watches the database's file, but what a kept connection writes stays in the WAL beside it."""
+    if connection and connection.total_changes != record.info.get("changes", 0):
+        record.info["changes"] = connection.total_changes
+        with suppress(OSError):
+            os.utime(database)

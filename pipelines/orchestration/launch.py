@@ -14,6 +14,7 @@ from pipelines.orchestration.runs import live_runs
 from pipelines.store.home import HOME_VARIABLE, Home
 from pipelines.store.shipped import shipped
 
+_INSTANCE_CLASS = "instance_class:\n  module: pipelines.orchestration.instance\n  class: HomeInstance\n"
 _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
@@ -34,6 +35,9 @@ def _create_databases(home: Home) -> None:
     settings = home.dagster / "dagster.yaml"
     if not settings.exists():  # without it, Dagster's telemetry would be on
         write_text(settings, shipped(settings.name).read_text(encoding="utf-8"))
+    given = settings.read_text(encoding="utf-8")
+    if "instance_class" not in given and not given.lstrip().startswith("{"):  # an earlier release wrote it
+        write_text(settings, f"{given.rstrip()}\n{_INSTANCE_CLASS}")
     if (home.dagster / "history").exists():
         return
     aside = home.dagster / "new"
@@ -57,7 +61,7 @@ def run_job(
     run_config: Mapping[str, Any] | None = None,
 ) -> dg.ExecuteInProcessResult:
     """Run in this process, without Dagster's log on the console. An asset's own error is raised as it was."""
-    from pipelines.orchestration.location import defs  # only now, as the partitions begin with the home's first day
+    from pipelines.orchestration.location import defs  # only now, as the partitions are the home's days
 
     with keeping_connections():
         return defs.resolve_job_def(job).execute_in_process(

@@ -34,7 +34,8 @@ class SiteSettings(_Table):
     budget: float = Field(default=0.01, gt=0, lt=0.5)
     warmup_days: int = Field(default=28, ge=1)
     retrain: Cadence = "weekly"
-    training_days: int = Field(default=84, ge=1)
+    replay: bool = True
+    training_days: int = Field(default=365, ge=1)
     trial_days: int = Field(default=7, ge=1)
     silent_hours: float = Field(default=48, ge=1 / 60, le=100_000)
     disclose: Level = "shape"
@@ -110,10 +111,11 @@ class Services(_Table):
     webhook_updates: bool = False
     heartbeat: str | None = Field(default=None, repr=False)
     report_url: str | None = None
+    console_url: str | None = None
     mlflow_tracking_uri: str | None = Field(default=None, repr=False)
     dask_scheduler: str | None = None
 
-    _check_addresses = field_validator("webhook", "heartbeat")(_web_address)
+    _check_addresses = field_validator("webhook", "heartbeat", "console_url")(_web_address)
 
     @field_validator("notify", mode="before")
     @classmethod

@@ -11,7 +11,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing, contextmanager
 from functools import cached_property
 from importlib.metadata import version
@@ -44,6 +44,8 @@ _STORED_PATHS = (
     ("model_versions", "source"),
     ("model_versions", "storage_location"),
 )
+_CHAMPIONS = "SELECT name, version FROM registered_model_aliases WHERE alias = ?"
+_VERSIONS = "SELECT name, version FROM model_versions WHERE current_stage IS NOT 'Deleted_Internal'"
 
 
 class TrackingError(RuntimeError):
@@ -136,6 +138,23 @@ class Tracker:
             location = None if self.is_server else (self._home.mlflow / "artifacts" / name).as_uri()
             return str(client.create_experiment(name, location, {"mlflow.experimentKind": "custom_model_development"}))
 
+    def registered(self) -> dict[tuple[str, str], bool]:
+        """Each registered model's name and version, and whether that is its champion."""
+        if self._configured:
+            with self.talking() as client:
+                champions = {one.name: one.aliases.get(CHAMPION) for one in _paged(client.search_registered_models)}
+                versions = [(one.name, one.version) for one in _paged(client.search_model_versions)]
+        elif self._database.exists():  # asked directly, as importing MLflow takes longer than a day's work
+            try:
+                with closing(sqlite3.connect(self._database, timeout=60)) as database:
+                    champions = dict(database.execute(_CHAMPIONS, [CHAMPION]).fetchall())
+                    versions = database.execute(_VERSIONS).fetchall()
+            except sqlite3.Error as error:
+                raise TrackingError(f"MLflow ({self.address}) failed: {error}") from None
+        else:
+            return {}
+        return {(name, str(number)): str(champions.get(name)) == str(number) for name, number in versions}
+
     def run_url(self, experiment_id: str, run_id: str) -> str:
         return f"{self._ui_address()}/#/experiments/{experiment_id}/runs/{run_id}"
 
@@ -215,6 +234,14 @@ class Tracker:
                 for table, column in _STORED_PATHS:
                     database.execute(f"UPDATE {table} SET {column} = replace({column}, ?, ?)", (before, here))
         write_text(record, here)
+
+
+def _paged(search: Callable[..., Any]) -> Iterator[Any]:
+    token = None
+    while True:
+        yield from (page := search(max_results=1000, page_token=token))
+        if not (token := page.token):
+            return
 
 
 def _sqlite_uri(database: Path) -> str:

@@ -15,5 +15,6 @@ CREATE TABLE retraining (
     challenger_f1 DOUBLE,
     champion_false_alarm_rate DOUBLE,
     challenger_false_alarm_rate DOUBLE,
-    dagster_run_id VARCHAR
+    dagster_run_id VARCHAR,
+    superseded_at TIMESTAMP -- when a backfill decided otherwise; null while the decision holds
 );

@@ -9,6 +9,7 @@ from pipelines.orchestration.assets.fanning import for_each_site
 from pipelines.orchestration.assets.metadata import table_metadata
 from pipelines.orchestration.resources.dask_resource import DaskResource
 from pipelines.orchestration.resources.mlflow_resource import MlflowResource
+from pipelines.orchestration.run_tags import BACKFILL
 from pipelines.store.code_version import code_version
 
 
@@ -18,23 +19,30 @@ class RetrainingConfig(dg.Config):
 
 
 @dg.asset(
-    deps=["readings", "events"],
+    deps=["readings", "site_models"],
     group_name="monitoring",
     kinds={"mlflow"},
     code_version=code_version(),
     check_specs=[dg.AssetCheckSpec(name, asset="challengers") for name in (EVERY_SITE, IN_MLFLOW)],
-    metadata=table_metadata("retraining", {"challenger_id": ["readings.value", "events.start", "events.end"]}),
+    metadata=table_metadata(
+        "retraining", {"challenger_id": ["readings.value"], "champion_id": ["site_models.model_id"]}
+    ),
 )
 def challengers(
     context: dg.AssetExecutionContext, config: RetrainingConfig, dask: DaskResource, mlflow: MlflowResource
 ) -> dg.MaterializeResult:
-    """A new model per site, promoted only if it does at least as well as the champion: a row per decision."""
-    from pipelines.monitoring import retraining
+    """A new model per site, which takes over unless it is clearly worse than the champion: a row per decision.
+
+    It learns from the readings less the incidents of earlier days. `scores` holds the trials that its days call for.
+    """
+    from pipelines.monitoring import retraining, reviews
     from pipelines.publishing import outputs
 
     home = dask.home.open()
     retraining.check_sites(home, config.sites)
-    step = partial(retraining.challenge, trigger=config.trigger, run_id=context.run.run_id)
+    # "Materialize all" asks for what is due, and not for one more challenger at every site.
+    trigger = "schedule" if BACKFILL in context.run.tags else config.trigger
+    step = partial(reviews.retrain, trigger=trigger, run_id=context.run.run_id)
     outcomes, check = for_each_site(context, dask, step, config.sites)
     links, version, registered = mlflow.register()
     outputs.publish(home)

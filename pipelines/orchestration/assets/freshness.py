@@ -26,6 +26,7 @@ def site_assets(home: Home) -> list[dg.AssetSpec]:
     return [
         dg.AssetSpec(
             site_key(name),
+            deps=["readings"],
             group_name="sites",
             description="Updated whenever the site delivers a reading newer than its last.",
             metadata={"site": dg.MetadataValue.text(name)},

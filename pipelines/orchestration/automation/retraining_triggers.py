@@ -43,8 +43,9 @@ schedules = [_schedule(cadence, cron) for cadence, cron in CADENCES.items()]
 @dg.sensor(job=jobs.retraining, minimum_interval_seconds=60, default_status=dg.DefaultSensorStatus.RUNNING)
 def drift_sensor(context: dg.SensorEvaluationContext, home: HomeResource) -> dg.RunRequest | dg.SkipReason:
     """Tries a challenger for each site whose method signalled drift, or whose alarms stay far over its budget."""
-    from pipelines.monitoring.drift_signals import is_drifting
+    from pipelines.monitoring.decisions import DRIFT
     from pipelines.monitoring.retraining import awaits_new_normal
+    from pipelines.monitoring.reviews import due_trigger
 
     opened = home.open()
     if any(run.job_name in (jobs.monitoring.name, jobs.retraining.name) for run in live_runs(opened, context.instance)):
@@ -52,8 +53,9 @@ def drift_sensor(context: dg.SensorEvaluationContext, home: HomeResource) -> dg.
     drifting = {
         site.name: site.last_receipt
         for site in all_sites(opened)
-        if site.settings.retrain != "never" and (is_drifting(site) or awaits_new_normal(site))
+        if site.settings.retrain != "never"
+        and (due_trigger(site, on_schedule=False) == DRIFT or awaits_new_normal(site))
     }
     if not drifting:
         return dg.SkipReason("No site is drifting.")
-    return dg.RunRequest(digest(drifting), run_config=retraining_config(list(drifting), "drift"))
+    return dg.RunRequest(digest(drifting), run_config=retraining_config(list(drifting), DRIFT))

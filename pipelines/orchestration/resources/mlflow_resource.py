@@ -13,7 +13,7 @@ from pipelines.store.home import DamagedFile
 from pipelines.store.tracking import Tracker, TrackingError
 
 MOST_FAILURES = 3  # one site's trouble should not stop the rest, but a server that is down fails them all
-MOST_LINKS = 12  # Dagster repeats an asset's metadata for each day of a run
+MOST_LINKS = 12
 
 
 class MlflowResource(dg.ConfigurableResource):
@@ -27,6 +27,7 @@ class MlflowResource(dg.ConfigurableResource):
 
         home = self.home.open()
         tracker, problems, damaged = Tracker(home), [], []
+        model_registry.notice_deletions(home, tracker)
         for site in tracked(load_catalog(home).sites, "Logging models"):
             try:
                 model_registry.register_models(home, site, tracker)

@@ -116,3 +116,11 @@ def test_an_expected_nightly_rest_is_not_called_stuck():
     series, scored = judged(slice(195, 220), solar + 30 * (np.arange(ROWS) == 198))
     scored = replace(scored, expected=np.column_stack([solar, 2 * USUAL]))
     assert find_events(series, scored)["kind"].item() == "spike"
+
+
+def test_an_incident_lasts_as_long_as_its_alarms_although_what_is_expected_has_followed():
+    flow = USUAL + 15 * (np.arange(ROWS) >= 100)
+    series, scored = judged(slice(100, 350), flow)
+    scored.expected[150:, 0] = flow[150:]
+    [event] = find_events(series, scored).itertuples()
+    assert (event.start, event.end) == (series.timestamps[100], series.timestamps[349])

@@ -3,9 +3,10 @@ from datetime import datetime
 import dagster as dg
 import pandas as pd
 
-from pipelines.monitoring.drift_signals import is_drifting, record_signals
+from pipelines.monitoring.drift_signals import record_signals
 from pipelines.monitoring.retraining import challenge
 from pipelines.monitoring.site import editing_site, load_site
+from pipelines.monitoring.triggers import Triggers
 from pipelines.orchestration.automation.retraining_triggers import drift_sensor
 from pipelines.orchestration.resources.home_resource import HomeResource
 from tests.pipelines.homes import catch_up, configure, day, drop, new_home, on_days, pump, rows
@@ -16,7 +17,9 @@ SIGNALS = "SELECT timestamp, source FROM drift_signals ORDER BY ALL"
 def test_sapdads_signals_are_stored_alike_by_backfill_and_by_day_and_go_with_the_method(tmp_path):
     readings = pump(50, faults=[])
     readings.loc[30 * 24 :, "flow"] += 15
-    whole, daily = (new_home(tmp_path / name, monitoring='method = "sapdad"') for name in ("whole", "daily"))
+    whole, daily = (
+        new_home(tmp_path / name, monitoring='method = "sapdad"\nreplay = false') for name in ("whole", "daily")
+    )
     drop(whole, "pump.csv", readings)
     catch_up(whole)
     for stop in (33, 38, 39, 40, 50):
@@ -31,12 +34,12 @@ def test_sapdads_signals_are_stored_alike_by_backfill_and_by_day_and_go_with_the
 
 
 def test_a_signal_asks_for_retraining_until_a_challenger_has_learnt_from_it(tmp_path):
-    home, readings = new_home(tmp_path, monitoring='method = "pca"'), pump(45, faults=[])
+    home, readings = new_home(tmp_path, monitoring='method = "pca"\nreplay = false'), pump(45, faults=[])
 
     def asks_after(days):
         drop(home, "pump.csv", on_days(readings, 0, days))
         catch_up(home)
-        return is_drifting(load_site(home, "pump"))
+        return Triggers(load_site(home, "pump")).is_drifting(day(days - 1))
 
     def hold_trial():
         with editing_site(home, "pump") as site:

@@ -5,20 +5,24 @@ import pytest
 
 from anomaly_core.errors import InputError
 from pipelines.monitoring import feedback, retraining
-from pipelines.monitoring.drift_signals import is_drifting
-from pipelines.monitoring.model_registry import champion_id, is_out_of_step, register_models
+from pipelines.monitoring.model_registry import champion_id, is_out_of_step, notice_deletions, register_models
 from pipelines.monitoring.site import editing_site, load_site
+from pipelines.monitoring.triggers import Triggers
 from pipelines.store.tracking import Tracker
-from tests.pipelines.homes import catch_up, day, drop, new_home, pump, rows
+from tests.pipelines.homes import catch_up, configure, day, drop, new_home, pump, rows
 
 # A method that does not adapt by itself, so that a new way of running leaves its champion behind.
-STATIC = 'method = "pca"\ntraining_days = 14'
+STATIC = 'method = "pca"\ntraining_days = 14\nreplay = false'
 
 
 def changed_for_good(days):
     table = pump(days, faults=[])
     table.loc[16 * 24 :, "flow"] += 15
     return table
+
+
+def is_drifting(site):
+    return Triggers(site).is_drifting(site.days_so_far[-1])
 
 
 def challenge(home):
@@ -130,3 +134,30 @@ def test_a_lost_mlflow_store_is_filled_again(tmp_path):
     assert not is_out_of_step(load_site(home, "pump"), Tracker(home))
     shutil.rmtree(home.mlflow)
     assert is_out_of_step(load_site(home, "pump"), Tracker(home))
+
+
+@pytest.mark.parametrize("store", ["its own", "configured"])
+def test_what_is_deleted_from_the_registry_is_registered_again(tmp_path, store):
+    home = home_with(tmp_path, changed_for_good(40))
+    if store == "configured":
+        Tracker(home).client  # noqa: B018 - makes the database
+        home = configure(home, STATIC, f'mlflow_tracking_uri = "sqlite:///{home.mlflow.as_posix()}/mlflow.db"')
+    challenge(home)
+    tracker, key = Tracker(home), load_site(home, "pump").key
+    register_models(home, "pump", tracker)
+    client = tracker.client
+    for delete in (
+        lambda: None,
+        lambda: client.delete_registered_model(key),
+        lambda: client.delete_model_version(key, "1"),
+        lambda: client.delete_registered_model_alias(key, "champion"),
+    ):
+        before = tracker.registered()
+        delete()
+        notice_deletions(home, tracker)
+        assert is_out_of_step(load_site(home, "pump"), tracker) == (tracker.registered() != before)
+        register_models(home, "pump", tracker)
+        versions = {one.run_id: str(one.version) for one in client.search_model_versions()}
+        assert versions == dict(rows(home, "SELECT mlflow_run_id, mlflow_version FROM models").to_numpy())
+        champion = client.get_run(client.get_model_version_by_alias(key, "champion").run_id)
+        assert champion.data.tags["model_id"] == champion_id(load_site(home, "pump"))

@@ -105,7 +105,7 @@ def test_a_write_that_fails_at_any_point_is_made_good(tmp_path, monkeypatch):
                 catch_up(broken)
             catch_up(broken)
             assert [site.days for site in all_sites(broken)] == [site.days for site in all_sites(home)]
-            assert lake_rows(broken) == lake_rows(home)
+            assert lake_rows(broken) == lake_rows(home), f"after write {write}"
 
 
 def lake_rows(home):
@@ -116,7 +116,7 @@ def lake_rows(home):
         for table in ("readings", "scores", "events", "event_history")
         for path in sorted(home.lake.glob(f"{table}/**/*.parquet"))
     ]
-    return [repr(row | {"found_at": None}) for path in paths for row in read_records(path)]
+    return [repr(sorted((row | {"found_at": None}).items())) for path in paths for row in read_records(path)]
 
 
 @pytest.fixture

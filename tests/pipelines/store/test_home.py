@@ -17,7 +17,8 @@ def test_the_defaults_that_a_new_home_shows_are_the_real_ones(tmp_path):
     assert open_home(tmp_path).settings == Settings()
     uncommented = settings_from(tmp_path, re.sub(r"^# (?=\[|\w+ = )", "", shown, flags=re.MULTILINE))
     assert uncommented.monitoring.model_fields_set == set(SiteSettings.model_fields) - {"location"}
-    assert uncommented.monitoring.model_dump() == SiteSettings().model_dump()
+    examples = {*uncommented.monitoring.known}
+    assert uncommented.monitoring.model_dump(exclude=examples) == SiteSettings().model_dump(exclude=examples)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

@@ -166,7 +166,8 @@ def test_the_losses_fall_and_a_saved_model_scores_without_torch(tmp_path):
         assert curve[-1] < 0.8 * curve[0]
     model.save(tmp_path)
     script = (
-        "import sys, numpy, pandas; from anomaly_core.model import Model, Series; model = Model.load(sys.argv[1]);"
+        "import sys, numpy, pandas; from anomaly_core.model import Model; model = Model.load(sys.argv[1]);"
+        "from anomaly_core.series import Series;"
         "model.score(Series('mill', pandas.RangeIndex(9), model.channels, numpy.ones((9, 4))));"
         "sys.exit('torch' in sys.modules)"
     )

@@ -1,0 +1,29 @@
+"""The class that a home's dagster.yaml names, so that it is in force in Dagster's own daemon and web server."""
+
+from typing import Any
+
+import dagster as dg
+from dagster._core.instance.ref import InstanceRef
+from dagster._daemon import controller
+
+from pipelines.orchestration.event_log import keeping_connections
+
+BACKFILL_SECONDS = 3  # between the daemon's looks at backfills, and so until one starts, goes on or is cancelled
+
+
+class HomeInstance(dg.DagsterInstance):
+    def __init__(self, *arguments: Any, **keywords: Any) -> None:
+        super().__init__(*arguments, **keywords)
+        controller.DEFAULT_DAEMON_INTERVAL_SECONDS = BACKFILL_SECONDS  # Dagster has no setting for its 30
+
+    def create_run(self, **keywords: Any) -> dg.DagsterRun:
+        with keeping_connections():  # it stores an event for each asset and day that the run is to cover
+            return super().create_run(**keywords)
+
+    @staticmethod
+    def config_schema() -> dict[str, Any]:
+        return {}
+
+    @staticmethod
+    def config_defaults(base_dir: str) -> Any:
+        return InstanceRef.config_defaults(base_dir)
