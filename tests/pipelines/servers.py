@@ -69,19 +69,30 @@ class Ui:
 
     def backfill(self, assets, partitions):
         """Launch a backfill as the UI does, and return its status once it has ended."""
+        return self.ended(self.start_backfill(assets, partitions))
+
+    def start_backfill(self, assets, partitions=None):
+        """Of all partitions, unless some are named."""
+        chosen = {"partitionNames": partitions} if partitions else {"allPartitions": True}
         launched = self.graphql(
             """mutation($params: LaunchBackfillParams!) { launchPartitionBackfill(backfillParams: $params) {
                  ... on LaunchBackfillSuccess { backfillId } ... on PythonError { message } } }""",
-            params={"assetSelection": [{"path": asset.split("/")} for asset in assets], "partitionNames": partitions},
+            params={"assetSelection": [{"path": asset.split("/")} for asset in assets]} | chosen,
         )["launchPartitionBackfill"]
         assert "backfillId" in launched, launched
+        return launched["backfillId"]
+
+    def cancel(self, backfill):
+        self.graphql("mutation($id: String!) { cancelPartitionBackfill(backfillId: $id) { __typename } }", id=backfill)
+
+    def ended(self, backfill):
         query = (
             "query($id: String!) { partitionBackfillOrError(backfillId: $id) { ... on PartitionBackfill { status } } }"
         )
 
         def ended():
-            status = self.graphql(query, id=launched["backfillId"])["partitionBackfillOrError"]["status"]
-            return status != "REQUESTED" and status
+            status = self.graphql(query, id=backfill)["partitionBackfillOrError"]["status"]
+            return status not in ("REQUESTED", "CANCELING") and status
 
         return eventually(ended, "the backfill")
 
