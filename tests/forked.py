@@ -8,6 +8,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from multiprocessing import forkserver
 from pathlib import Path
 
 _context = multiprocessing.get_context("forkserver")
@@ -27,16 +28,22 @@ def _command(arguments, cwd, environment, outputs):
     main()
 
 
-def start(arguments, cwd, environment, outputs=(os.devnull, os.devnull)):
+def preloaded():
+    """Start the process that children are forked from, which the console's are too."""
     # The server imports before it is given this process's path.
     before = os.environ.get("PYTHONPATH")
     os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [before, ROOT]))
     try:
-        process = _context.Process(target=_command, args=([*map(str, arguments)], cwd, environment, outputs))
-        process.start()
+        forkserver.ensure_running()
     finally:
         os.environ.pop("PYTHONPATH")
         os.environ.update({"PYTHONPATH": before} if before else {})
+
+
+def start(arguments, cwd, environment, outputs=(os.devnull, os.devnull)):
+    preloaded()
+    process = _context.Process(target=_command, args=([*map(str, arguments)], cwd, environment, outputs))
+    process.start()
     return process
 
 

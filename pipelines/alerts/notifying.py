@@ -59,7 +59,7 @@ class Notifier(Receiver):
             if len(messages) == 1 or failure.trouble == Trouble.UNREACHABLE:
                 raise
             # One name that the service will not take must not hold up all that are in a digest with it.
-            self._send(messages, f"{len(messages):,} alerts", f"The report has them.\n{link_to(self._home)}")
+            self._send(messages, f"{len(messages):,} alerts", f"The link has them.\n{link_to(self._home)}")
 
     def _send(self, messages: Sequence[Message], title: str, body: str) -> None:
         import apprise

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from pipelines.monitoring.outbox import Message, Topic
 from pipelines.store.home import Home
+from pipelines.store.web_addresses import console_address, incident_address
 
 MOST_LISTED = 15
 _BREAK = "\N{ZERO WIDTH SPACE}"
@@ -19,10 +20,13 @@ def plain(text: str) -> str:
 
 
 def link_to(home: Home, message: Message | None = None) -> str:
-    report = home.settings.services.report_url or home.report.as_uri()
+    """To the console; but a home that serves only its report goes on linking to that."""
+    report = None if home.settings.services.console_url else home.settings.services.report_url
     if message is None or message.topic == Topic.SUMMARY:
-        return report
-    return f"{report}#incident-{message.event_id}" if message.event_id else f"{report}#notices"
+        return report or console_address(home)
+    if message.event_id:
+        return f"{report}#incident-{message.event_id}" if report else incident_address(home, message.event_id)
+    return f"{report}#notices" if report else f"{console_address(home)}/fleet#notices"
 
 
 def title_and_body(home: Home, messages: Sequence[Message]) -> tuple[str, str]:
@@ -47,7 +51,7 @@ def title_and_body(home: Home, messages: Sequence[Message]) -> tuple[str, str]:
 
 def listed(lines: Sequence[str]) -> list[str]:
     rest = len(lines) - MOST_LISTED
-    return [f"\N{BULLET} {line}" for line in lines[:MOST_LISTED]] + [f"And {rest:,} more in the report."] * (rest > 0)
+    return [f"\N{BULLET} {line}" for line in lines[:MOST_LISTED]] + [f"And {rest:,} more at the link."] * (rest > 0)
 
 
 def shortened(body: str, longest: int) -> str:

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import os
+import shlex
+import shutil
+import sys
 from datetime import date
 from pathlib import Path
 from typing import Annotated
@@ -25,6 +28,7 @@ def init(home: HomeOption = None) -> None:
     made = create_home(home)
     print(f"{made.root} is {'already' if existed else 'now'} a Plantwatch home.")
     note(f"Put files in {made.inbox}, then run `plantwatch run`{' with the same --home' if home else ''}.")
+    note("Or drop them on the page that `plantwatch console` serves.")
 
 
 def run(
@@ -79,7 +83,10 @@ def demo(
     )
     shared = tally_shared(plant.faults, query(opened, "FROM cross_site_patterns"))
     print(f"Shared by several sites: found {shared.found} of {shared.planted}; false patterns: {shared.false_alarms}.")
-    note(f"To see it in Dagster and MLflow: plantwatch ui --home {opened.root}")
+    # As it was called, since `make run` leaves the command off the PATH.
+    command = "plantwatch" if shutil.which("plantwatch") == sys.argv[0] else shlex.quote(sys.argv[0])
+    note(f"\nTo see it in Dagster and MLflow as well: {command} ui --home {shlex.quote(str(opened.root))}")
+    note(f"To open the console: {command} console --home {shlex.quote(str(opened.root))}")
 
 
 def _day(option: str, text: str | None) -> str | None:

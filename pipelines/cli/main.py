@@ -9,7 +9,7 @@ import typer
 
 from anomaly_core import __version__
 from anomaly_core.errors import InputError
-from pipelines.cli import bench, datasets, detect, homes, ledger, live, notify, queries, reading, steering, ui
+from pipelines.cli import bench, console, datasets, detect, homes, ledger, live, notify, queries, reading, steering, ui
 from pipelines.cli.terminal import note
 from pipelines.store.home import DamagedFile
 
@@ -47,6 +47,7 @@ for command in (
     live.stream,
     live.serve,
     bench.bench,
+    console.console,
     ui.ui,
     queries.sql,
     queries.audit,

@@ -10,13 +10,14 @@ from pipelines.cli.home_option import HomeOption
 from pipelines.cli.terminal import note, printable, progress_bars
 from pipelines.cli.updating import bring_up_to_date, exit_on_problems, finish
 from pipelines.monitoring.site import load_site
-from pipelines.store.home import open_home
+from pipelines.store.home import Home, open_home
 
 
 class Verdict(StrEnum):
     CONFIRMED = "confirmed"
     FALSE_ALARM = "false-alarm"
     NEW_NORMAL = "new-normal"
+    UNDO = "undo"
 
 
 def retrain(
@@ -53,7 +54,7 @@ def rollback(site: Annotated[str, typer.Argument(metavar="SITE")], home: HomeOpt
 
 def mark(
     event_id: Annotated[str, typer.Argument(metavar="EVENT_ID", help="From the report or the events table.")],
-    verdict: Annotated[Verdict, typer.Argument(metavar="VERDICT", help="confirmed, false-alarm or new-normal.")],
+    verdict: Annotated[Verdict, typer.Argument(metavar="VERDICT", help="confirmed, false-alarm, new-normal, or undo.")],
     comment: Annotated[str, typer.Option(metavar="TEXT", help="What was found.")] = "",
     home: HomeOption = None,
 ) -> None:
@@ -64,8 +65,6 @@ def mark(
     opened = open_home(home)
     from pipelines.alerts.notices import accept_notice, notices
     from pipelines.monitoring import feedback
-    from pipelines.monitoring.retraining import awaits_new_normal
-    from pipelines.publishing import outputs
 
     if any(notice["notice_id"] == event_id for notice in notices(opened)):
         if verdict != Verdict.NEW_NORMAL:
@@ -76,14 +75,29 @@ def mark(
         print(f"Notice {event_id} is closed.")
         exit_on_problems(finish(opened, {}, has_run=False))
         return
+    if verdict == Verdict.UNDO:
+        undone = feedback.unmark(opened, event_id)
+        print(printable(f"Event {event_id} at {undone['site']} is no longer marked as {undone['verdict']}."))
+        follow_verdicts(opened, [undone["site"]])
+        return
     marked = feedback.mark(opened, event_id, verdict.value, comment)
     print(printable(f"Event {event_id} at {marked['site']} is marked as {verdict.value}."))
-    if verdict == Verdict.NEW_NORMAL:
-        bring_up_to_date(opened)
-        if awaits_new_normal(load_site(opened, marked["site"])):
-            retrain([marked["site"]], home)
-        return
-    with progress_bars():
-        outputs.publish(opened)
+    follow_verdicts(opened, [marked["site"]])
     if verdict == Verdict.FALSE_ALARM and marked.get("status") == "ongoing":
         note(f"That covers it up to {marked['end']}. If it goes on it is told again, unless you mark it new-normal.")
+
+
+def follow_verdicts(home: Home, sites: list[str]) -> None:
+    """Publish them. Those that change what is normal, or how far an incident reaches, take a run."""
+    from pipelines.monitoring.event_tables import stale_events
+    from pipelines.monitoring.retraining import awaits_new_normal
+    from pipelines.monitoring.scores import stale_scores
+    from pipelines.publishing import outputs
+
+    if any(stale_scores(site) or stale_events(site) for site in (load_site(home, name) for name in sites)):
+        bring_up_to_date(home)
+    else:
+        with progress_bars():
+            outputs.publish(home)
+    if waiting := [name for name in sites if awaits_new_normal(load_site(home, name))]:
+        retrain(waiting, home.root)

@@ -8,6 +8,7 @@ from pipelines.store.home import Home
 from pipelines.store.lake import Record, read_records
 
 CONFIRMED, FALSE_ALARM, NEW_NORMAL = "confirmed", "false-alarm", "new-normal"
+MISSED = "missed fault"  # the kind of a span that a user confirmed, and that is no event
 OF_THE_EVENT = ("event_id", "site", "start", "end", "kind", "top_channel", "observed", "expected")
 
 

@@ -21,11 +21,13 @@ from pipelines.orchestration.launch import home_instance
 from pipelines.store.home import HOME_VARIABLE, Home
 from pipelines.store.shipped import shipped
 from pipelines.store.tracking import MLFLOW_ENVIRONMENT, MLFLOW_PORT, PORT_VARIABLE, Tracker, TrackingError
+from pipelines.store.web_addresses import note_addresses
 
 LOOPBACK = "127.0.0.1"
 DAGSTER_PORT = 3000
 START_SECONDS = 300
 STOP_SECONDS = 20
+HEALTH_PATHS = {"Dagster": "/server_info", "MLflow": "/health"}
 RELOAD = "mutation { reloadWorkspace { __typename } }"
 
 
@@ -40,12 +42,12 @@ class Server:
         if self.process.poll() is not None:
             raise ChildProcessError(f"{self.name} stopped with exit code {self.process.returncode}. See {self.log}.")
 
-    def wait_for(self, path: str) -> None:
+    def wait(self) -> None:
         deadline = time.monotonic() + START_SECONDS
         while time.monotonic() < deadline:
             self.check_running()
             with suppress(requests.RequestException), _direct() as session:
-                if session.get(self.address + path, timeout=5).ok:
+                if session.get(self.address + HEALTH_PATHS[self.name], timeout=5).ok:
                     return
             time.sleep(0.3)
         raise ChildProcessError(f"{self.name} did not answer within {START_SECONDS} s. See {self.log}.")
@@ -58,6 +60,11 @@ class Servers:
     dagster_address: str
     mlflow_address: str
     loaded: list[bytes]
+
+    def wait(self) -> None:
+        """Until all of them answer."""
+        for server in self.running:
+            server.wait()
 
     def watch(self) -> None:
         """Until interrupted, reload the definitions whenever the home gains a site, an earlier day or a setting."""
@@ -105,8 +112,7 @@ def serving(home: Home, dagster_port: int | None, mlflow_port: int | None) -> It
         if not tracker.is_server:
             running.append(stack.enter_context(_mlflow(home, tracker, mlflow_port)))
             mlflow_address = running[-1].address
-            running[-1].wait_for("/health")
-        dagster.wait_for("/server_info")
+        note_addresses(home, dagster=dagster.address, mlflow=mlflow_address.rstrip("/"))
         yield Servers(home, running, dagster.address, mlflow_address, loaded)
 
 

@@ -55,6 +55,7 @@ class Ui:
     dagster: str
     mlflow: str | None = None
     process: subprocess.Popen | None = None
+    console: str | None = None
 
     def graphql(self, query, **variables):
         answer = requests.post(f"{self.dagster}/graphql", json={"query": query, "variables": variables}, timeout=120)
@@ -100,8 +101,9 @@ class Ui:
 @contextmanager
 def running_ui(home, env=None, program="plantwatch"):
     """`plantwatch ui` on this home."""
-    ports = "--port", free_port(), "--mlflow-port", free_port()
+    ports = "--port", free_port(), "--mlflow-port", free_port(), "--console-port", free_port()
     with started(program, "ui", "--home", home, *ports, env=env, stdout=subprocess.PIPE) as process:
-        lines = [process.stdout.readline() for _ in range(2)]
+        lines = [process.stdout.readline() for _ in range(3)]
         assert all(lines), "the servers did not start"
-        yield Ui(*(line.split()[-1] for line in lines), process)
+        console, dagster, mlflow = (line.split()[-1] for line in lines)
+        yield Ui(dagster, mlflow, process, console)

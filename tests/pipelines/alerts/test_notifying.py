@@ -116,7 +116,7 @@ def test_a_flood_is_one_digest_for_people_and_every_message_for_the_webhook(tmp_
     tell(home)
     assert (mailbox.subjects, len(hook.taken)) == (["40 alerts at 40 sites"], 40)
     assert "Beyond limit: 40." in text_of(mailbox.mails[0])
-    assert "And 25 more in the report." in text_of(mailbox.mails[0])
+    assert "And 25 more at the link." in text_of(mailbox.mails[0])
 
 
 def test_a_name_that_the_service_refuses_does_not_block_a_digest(tmp_path, hook):

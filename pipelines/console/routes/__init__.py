@@ -1,0 +1,1 @@
+"""A module for each page, with the requests that it makes. `responses` and `chart_data` are what they share."""
