@@ -13,8 +13,7 @@ import pytest
 from pipelines.audit.links import Links
 from pipelines.audit.trail import audit_home
 from pipelines.monitoring import intake, receipts
-from pipelines.orchestration.launch import home_instance
-from pipelines.orchestration.runs import describe_run
+from pipelines.orchestration.launch import describe_run, home_instance
 from tests.pipelines.homes import RESULTS, catch_up, new_home, rows
 
 RELEASES = {1: "8504e72", 2: "71c2036"}  # by the revision of their reader
