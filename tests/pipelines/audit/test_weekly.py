@@ -16,6 +16,7 @@ from pipelines.definitions import defs
 from pipelines.monitoring.failures import failures
 from pipelines.monitoring.intake import take_in
 from pipelines.orchestration.automation.audit_schedule import weekly_audit
+from pipelines.orchestration.automation.inbox_sensor import inbox_sensor
 from pipelines.orchestration.failed_runs import note_failed_runs
 from pipelines.orchestration.launch import home_instance, run_job
 from pipelines.orchestration.resources.home_resource import HomeResource
@@ -51,13 +52,16 @@ def test_a_failed_audit_is_a_failed_check_and_an_alert_that_ends_when_it_is_mend
     assert told["event_id"] == over["event_id"]
 
 
-def test_an_audit_is_scheduled_unless_one_is_running_and_one_that_dies_is_told_of(home):
+def test_a_running_audit_holds_up_the_next_but_no_new_file_and_is_told_of_if_it_dies(home):
     resources = {"home": HomeResource()}
     with home_instance(home) as instance, dg.build_schedule_context(instance, resources=resources) as context:
         assert weekly_audit in defs.schedules
         assert isinstance(weekly_audit(context), dg.RunRequest)
         run = instance.add_run(dg.DagsterRun(weekly_audit.job_name, status=dg.DagsterRunStatus.STARTED))
         assert isinstance(weekly_audit(context), dg.SkipReason)
+        drop(home, "pump.csv", pump(25))
+        with dg.build_sensor_context(instance, resources=resources) as tick:
+            assert inbox_sensor(tick).run_requests, "the audit holds up a new file"
         instance.report_run_failed(run)
         note_failed_runs(home, instance)
     assert [failure.sentence[:29] for failure in failures(home)] == ["A weekly audit run was killed"]
