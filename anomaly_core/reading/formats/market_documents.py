@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from typing import TypeVar
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -14,6 +15,10 @@ ACTUAL, DAY_AHEAD = "A16", "A01"
 CURVE_WITHOUT_REPEATS = "A03"
 MAX_PERIOD_STEPS = 10**6
 MAX_STEPS = 10**7  # of a document, as a few bytes can declare a long period
+# The schema allows no commas, but the API sends them between thousands. Any other could be a decimal comma.
+_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+
+Number = TypeVar("Number", int, float)
 
 # Energy Identification Codes, under the names that the web exports use. Any other area goes by its code.
 AREA_CODES = {
@@ -125,12 +130,20 @@ def _period_values(period: Element, fill: bool) -> pd.Series:
         raise ValueError(f"a period runs from {start} to {end}")
     values = np.full(steps, np.nan)
     for point in period.iterfind("{*}Point"):
-        position = int(text_at(point, "position"))
+        position = _number(point, "position", int)
         if not 1 <= position <= steps or not np.isnan(values[position - 1]):
             raise ValueError(f"position {position} is repeated in, or lies outside, the period from {start}")
-        values[position - 1] = float(_optional(point, "price.amount") or text_at(point, "quantity"))
+        values[position - 1] = _number(point, "price.amount" if _optional(point, "price.amount") else "quantity", float)
     curve = pd.Series(values, pd.date_range(start, periods=steps, freq=step, unit="us"))
     return curve.ffill() if fill else curve
+
+
+def _number(point: Element, tag: str, kind: type[Number]) -> Number:
+    text = text_at(point, tag)
+    try:
+        return kind(text.replace(",", "") if _THOUSANDS.fullmatch(text) else text)
+    except ValueError:
+        raise ValueError(f"a point's {tag} is {text[:40]!r}, not a number such as {kind(1234.5):,}") from None
 
 
 def text_at(element: Element, *path: str) -> str:

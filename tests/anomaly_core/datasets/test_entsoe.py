@@ -3,6 +3,8 @@ import pandas as pd
 import pytest
 
 from anomaly_core.errors import InputError
+from anomaly_core.reading.formats.market_documents import market_curves
+from anomaly_core.reading.formats.xml_documents import parse_xml
 
 OLD_NAME = "Total Load - Day Ahead _ Actual_202401010000-202501010000.csv"
 
@@ -72,6 +74,15 @@ def test_an_omitted_point_repeats_the_last_only_in_curve_a03(load, entsoe_docume
     assert_series(load("entsoe", {"a.xml": document}), "FR", "2024-01-01 23:00", values, step="15min")
 
 
+def test_commas_in_positions_and_quantities_separate_thousands(load, entsoe_document):
+    points = {1: "52,310", "1,000": "-1,234,567.5", "1,001": 7}
+    document = entsoe_document(("2024-01-01T00:00Z", "2024-01-12T00:00Z", "PT15M", points))
+    values = [52310, *[np.nan] * 998, -1234567.5, 7]
+    assert_series(load("entsoe", {"a.xml": document}), "FR", "2024-01-01", values, step="15min")
+    (prices,) = market_curves(parse_xml(document.replace(b"quantity>", b"price.amount>")))
+    assert prices.values.dropna().tolist() == [52310, -1234567.5, 7]
+
+
 def test_forecasts_and_generation_are_never_taken_for_load(load, entsoe_document):
     period = ("2024-01-01T00:00Z", "2024-01-01T01:00Z", "PT60M", {1: 5})
     files = {
@@ -91,6 +102,10 @@ def test_forecasts_and_generation_are_never_taken_for_load(load, entsoe_document
         (b"</GL_MarketDocument>", b"", "no element found"),
         (b"<position>2", b"<position>3", "position 3"),
         (b"<position>2", b"<position>1", "position 1"),
+        (b"<position>2", b"<position>2.5", "position is '2.5'"),
+        (b"<quantity>6", b"<quantity>6,5", "quantity is '6,5'"),
+        (b"<quantity>6", b"<quantity>0,500", "quantity is '0,500'"),
+        (b"<quantity>6", b"<quantity>1.234,567", "quantity is '1.234,567'"),
         (b"PT60M", b"P1Y", "resolution is P1Y"),
         (b"2024-01-01T02", b"2023-01-01T02", "a period runs from"),
         (b"A65", b"A44", "type is A44"),
