@@ -13,7 +13,7 @@ from pipelines.monitoring.verdicts import false_alarm_ids
 from pipelines.publishing.outlines import outlines
 from pipelines.store.home import Home
 from pipelines.store.lake import Record, read_records
-from pipelines.store.warehouse import build_warehouse
+from pipelines.store.warehouse import build_warehouse, is_readable
 
 # Every write to the other tables is followed by one to a site's account.
 WATCHED = ("sites", "models", "retraining", "feedback", "cross_site", "drift_signals", "notices")
@@ -28,8 +28,8 @@ def lake_state(home: Home) -> str:
 def is_published(home: Home) -> bool:
     if not (home.lake / "source_files").exists() and not notices(home):
         return True
-    outputs = _published_state(home), home.report, home.warehouse
-    return all(path.exists() for path in outputs) and _published_state(home).read_text() == lake_state(home)
+    are_there = _published_state(home).exists() and home.report.exists() and is_readable(home)
+    return are_there and _published_state(home).read_text() == lake_state(home)
 
 
 def publish(home: Home) -> str:

@@ -16,6 +16,8 @@ from anomaly_core.files import replacing, write_text
 from pipelines.store.home import Home
 from pipelines.store.warehouse_loading import OFFLINE, Loaded, load_lake, signature, sql_version
 
+_READING = OFFLINE | {"enable_external_access": False}
+
 
 def build_warehouse(home: Home) -> None:
     """Bring the warehouse up to date. Only the files that changed are loaded, if nobody else has written to it."""
@@ -24,9 +26,23 @@ def build_warehouse(home: Home) -> None:
         with replacing(home.warehouse) as partial:
             loaded = _updated_copy(home, partial) or load_lake(home, partial)
             written = signature(partial)
-            # The log of someone who has the old file open for writing must not be replayed into the new one.
-            Path(f"{home.warehouse}.wal").unlink(missing_ok=True)
+            _remove_logs(home)
         write_text(_manifest(home), json.dumps({"warehouse": written, "sql": sql_version(), "files": loaded}))
+
+
+def is_readable(home: Home) -> bool:
+    """Whether any client would find there what this release built."""
+    return home.warehouse.exists() and not _logs(home) and not _has_other_tables(home)
+
+
+def _logs(home: Home) -> list[Path]:
+    """We leave none. A client that holds a swapped-out file writes one here, and DuckDB replays it into the new."""
+    return list(home.root.glob(f"{home.warehouse.name}.wal*"))
+
+
+def _remove_logs(home: Home) -> None:
+    for log in _logs(home):
+        log.unlink(missing_ok=True)
 
 
 def _manifest(home: Home) -> Path:
@@ -57,17 +73,24 @@ def reading_warehouse(home: Home) -> Iterator[duckdb.DuckDBPyConnection]:
     """A connection that can change neither the warehouse nor any other file."""
     if not home.warehouse.exists() or _has_other_tables(home):
         build_warehouse(home)
-    config = OFFLINE | {"enable_external_access": False}
     with tempfile.TemporaryDirectory() as scratch:
-        try:
-            database = duckdb.connect(home.warehouse, read_only=True, config=config)
-        except (duckdb.IOException, duckdb.ConnectionException):
-            # Someone holds it open for writing, or it is damaged: answer from the lake instead.
+        if (database := _as_built(home)) is None:
             load_lake(home, Path(scratch) / home.warehouse.name)
-            database = duckdb.connect(Path(scratch) / home.warehouse.name, read_only=True, config=config)
+            database = duckdb.connect(Path(scratch) / home.warehouse.name, read_only=True, config=_READING)
         with database:
             database.execute("SET enable_progress_bar = false; SET TimeZone = 'UTC'")
             yield database
+
+
+def _as_built(home: Home) -> duckdb.DuckDBPyConnection | None:
+    """None if someone holds it open for writing, or it is damaged."""
+    with suppress(OSError, duckdb.Error):
+        _remove_logs(home)
+        database = duckdb.connect(home.warehouse, read_only=True, config=_READING)
+        if not _logs(home):  # or one was written just now
+            return database
+        database.close()
+    return None
 
 
 def query(home: Home, sql: str, parameters: Sequence[Any] | Mapping[str, Any] = ()) -> pd.DataFrame:

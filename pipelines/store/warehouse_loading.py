@@ -18,6 +18,7 @@ Files = dict[str, list[int]]  # the signature of each file, by its path within t
 Loaded = dict[str, Files]  # by table
 
 OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
+STORAGE_FORMAT = "v1.0.0"  # the tools that analysts connect bring a DuckDB of their own, often an older one
 BY_SITE_AND_MONTH = ("readings", "scores")
 # What is implied in files from before a column was added. The lake keeps an amount that is unknown as NaN.
 _FILLINGS = {
@@ -36,12 +37,14 @@ def signature(path: Path | str) -> list[int]:
 
 
 def sql_version() -> str:
-    return digest(duckdb.__version__, [script.read_bytes() for script in sorted(shipped("sql").rglob("*.sql"))])
+    scripts = [script.read_bytes() for script in sorted(shipped("sql").rglob("*.sql"))]
+    return digest(duckdb.__version__, STORAGE_FORMAT, scripts)
 
 
 def load_lake(home: Home, target: Path, held: Loaded | None = None) -> Loaded:
     """Make `target`; or, if `held` says which files it holds, update it. Returns what it then holds."""
     config: dict[str, Any] = OFFLINE | {"memory_limit": _BUILD_MEMORY, "threads": 2}
+    config["storage_compatibility_version"] = STORAGE_FORMAT
     loaded = {script.stem: _files_in(home.lake / script.stem) for script in scripts_in("tables")}
     try:
         with duckdb.connect(target, config=config) as database:

@@ -1,16 +1,46 @@
+import json
+import os
 import subprocess
+import sys
 
 import duckdb
 import pytest
 
 from anomaly_core.errors import InputError
 from pipelines.monitoring.receipts import withdraw
+from pipelines.publishing.outputs import is_published, publish
 from pipelines.store import warehouse_loading
 from pipelines.store.warehouse import build_warehouse, query, tables_unlike_the_lake
 from tests.pipelines.homes import catch_up, drop, new_home, on_days, pump
 from tests.pipelines.servers import started
 
 COUNT = "SELECT count(*) AS n FROM readings"
+READ_EVERYTHING = """
+import duckdb, json, sys
+database = duckdb.connect(sys.argv[1], read_only=True)
+names = [name for (name,) in database.execute("SHOW TABLES").fetchall()]
+tables = {name: database.execute(f'SELECT COLUMNS(*)::VARCHAR FROM "{name}"').fetchall() for name in names}
+print(json.dumps(tables))
+"""
+WRITE_WHEN_TOLD = """
+import duckdb, sys
+database = duckdb.connect(sys.argv[1])
+database.execute(input("\\n"))
+input("\\n")
+"""
+
+
+@pytest.fixture
+def duckdb_1():
+    """The environment of a process that has DuckDB 1.0."""
+    if not (folder := os.environ.get("PLANTWATCH_DUCKDB_1")):
+        pytest.skip("set PLANTWATCH_DUCKDB_1 to a folder with duckdb 1.0.0 installed, as .ci/run does")
+    return {"PYTHONPATH": folder}
+
+
+def read_from_outside(home, env):
+    command = [sys.executable, "-c", READ_EVERYTHING, home.warehouse]
+    return json.loads(subprocess.check_output(command, env=os.environ | env))
 
 
 @pytest.fixture
@@ -74,6 +104,52 @@ def test_nobody_waits_on_an_analyst_who_holds_it_open(home, read_only):
         build_warehouse(home)
         assert query(home, COUNT).n[0] == 96
         analyst.communicate("\n")
+    assert query(home, COUNT).n[0] == 96
+
+
+def test_duckdb_1_reads_every_table_and_view_of_a_new_and_an_updated_warehouse(home, duckdb_1):
+    build_warehouse(home)
+    assert len(read_from_outside(home, duckdb_1)["readings"]) == 48
+    drop(home, "pump.csv", pump(20))
+    catch_up(home)
+    build_warehouse(home)
+    theirs, ours = (read_from_outside(home, env) for env in (duckdb_1, {}))
+    assert {name: len(rows) for name, rows in theirs.items()} == {name: len(rows) for name, rows in ours.items()}
+    assert theirs["readings"] == ours["readings"]
+    assert theirs["event_lineage"]
+
+
+def test_a_warehouse_in_the_latest_storage_format_is_due_and_is_built_anew(home, duckdb_1, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(warehouse_loading, "STORAGE_FORMAT", "latest")
+        publish(home)
+    assert not is_published(home)
+    publish(home)
+    assert is_published(home)
+    assert len(read_from_outside(home, duckdb_1)["readings"]) == 48
+
+
+@pytest.mark.parametrize(("client", "first"), [("duckdb_1", "query"), (None, "run")])
+def test_what_a_client_writes_to_the_old_file_does_not_reach_the_new(home, request, client, first):
+    env = request.getfixturevalue(client) if client else {}
+    publish(home)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with started("python", "-uc", WRITE_WHEN_TOLD, home.warehouse, env=env, **pipes) as analyst:
+        assert analyst.stdout.readline()
+        drop(home, "pump.csv", pump(2))
+        catch_up(home)
+        publish(home)
+        print("DELETE FROM readings", file=analyst.stdin, flush=True)
+        assert analyst.stdout.readline()
+        if first == "query":
+            assert query(home, COUNT).n[0] == 96
+        else:
+            assert not is_published(home)
+            publish(home)
+        assert len(read_from_outside(home, env)["readings"]) == 96
+        analyst.communicate("\n")
+        assert analyst.returncode == 0
+    assert is_published(home)
     assert query(home, COUNT).n[0] == 96
 
 
