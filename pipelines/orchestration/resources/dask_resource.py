@@ -1,14 +1,18 @@
 """Where the work on each site is done."""
 
+import pickle
 from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
 from contextlib import suppress
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import dagster as dg
 
 from anomaly_core.errors import InputError
 from anomaly_core.progress import tracked
 from pipelines.orchestration.resources.home_resource import HomeResource
+from pipelines.store.code_version import code_version
+from pipelines.store.home import Home
 
 if TYPE_CHECKING:
     from distributed import Client, Future
@@ -24,7 +28,8 @@ class DaskResource(dg.ConfigurableResource):
     home: HomeResource
 
     def map(self, work: Callable[[str], Result], sites: Sequence[str], task: str) -> list[Result]:
-        address = self.home.open().settings.services.dask_scheduler
+        home = self.home.open()
+        address = home.settings.services.dask_scheduler
         if address is None:
             return [work(site) for site in tracked(sites, task)]
         from distributed import Client
@@ -37,13 +42,56 @@ class DaskResource(dg.ConfigurableResource):
             ) from None
         with client:
             # Dask gives the task of a worker that dies to another; that is safe, as steps can be repeated.
-            futures = client.map(work, sites, pure=False)
-            results = []
-            for future in tracked(futures, task):
-                while not future.done():
-                    _await_progress(client, future, address)
-                results.append(future.result())
-            return results
+            futures = client.map(_portable(work, home), sites, pure=False)
+            try:
+                return [_result(client, future, address) for future in tracked(futures, task)]
+            except BaseException:
+                # Dask cannot stop a task that has begun. That one finishes under its site's lock.
+                with suppress(Exception):
+                    client.cancel(futures)
+                raise
+
+
+def _portable(work: Callable[[str], Any], home: Home) -> Callable[[str], tuple[str | None, Any]]:
+    """The scheduler unpickles each task, so ours travels as bytes in a closure that names nothing of Plantwatch."""
+    from distributed.protocol.pickle import dumps
+
+    packed, version_there, version, marker = dumps(work), pickle.dumps(code_version), code_version(), home.marker
+
+    def for_site(site: str) -> tuple[str | None, Any]:
+        """Why this worker is unfit, or else the result."""
+        try:
+            if (found := pickle.loads(version_there)()) != version:
+                return (
+                    f"has Plantwatch {found}, not {version}. Install the same on every worker, and restart them",
+                    None,
+                )
+            unpacked = pickle.loads(packed)
+        except (ImportError, AttributeError) as error:
+            return f"cannot load Plantwatch ({error}). Install {version} on each, and restart them", None
+        if not marker.is_file():
+            return f"has no home at {marker.parent}. Mount it at that path on every worker", None
+        return None, unpacked(site)
+
+    return for_site
+
+
+def _result(client: "Client", future: "Future", address: str) -> Any:
+    from distributed import KilledWorker
+
+    try:
+        while not future.done():
+            _await_progress(client, future, address)
+        unfit, result = future.result()
+    except KilledWorker:
+        raise InputError(
+            f"One site's work ended several workers of the Dask cluster at {address}. Give them more memory."
+        ) from None
+    except CancelledError:
+        raise _lost(address) from None
+    if unfit:
+        raise InputError(f"A worker of the Dask cluster at {address} {unfit}.")
+    return result
 
 
 def _await_progress(client: "Client", future: "Future", address: str) -> None:
@@ -52,5 +100,11 @@ def _await_progress(client: "Client", future: "Future", address: str) -> None:
         client.wait_for_workers(1, timeout=WAIT_SECONDS)
     except TimeoutError:
         raise InputError(f"The Dask cluster at {address} has no worker. Start one with `dask worker`.") from None
+    except Exception:  # which, depends on how far the client has got with reconnecting
+        raise _lost(address) from None
     with suppress(TimeoutError):
         future.exception(timeout=WAIT_SECONDS)
+
+
+def _lost(address: str) -> InputError:
+    return InputError(f"The Dask scheduler at {address} stopped answering. Start it, and run again.")
