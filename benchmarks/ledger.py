@@ -12,10 +12,12 @@ from pathlib import Path
 
 from anomaly_core.ledger.batches import Batch, pack
 from anomaly_core.ledger.client import Ledger, connected
+from anomaly_core.ledger.keyring import Keyring
 from anomaly_core.ledger.keys import Identity
 
 SITES = [f"site {number}" for number in range(32)]
 IDENTITY = Identity(secrets.token_bytes(32))
+KEYRING = Keyring().with_new_key()
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -26,7 +28,7 @@ def seconds(work: Callable[[], object]) -> float:
 
 def batch(ledger: Ledger, site: str, sequence: int) -> Batch:
     (packed,) = pack([secrets.token_hex(200)])
-    return Batch.signed(ledger.place, sequence, packed, IDENTITY.founding_key, IDENTITY.site(site), IDENTITY.member)
+    return Batch.signed(ledger.place, sequence, packed, KEYRING, IDENTITY.site(site), IDENTITY.member)
 
 
 def open_and_ask(path: Path) -> None:
@@ -38,7 +40,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder, connected(path := Path(folder) / "chain.sqlite") as web3:
         ledger = Ledger(web3, IDENTITY)
         ledger.found()
-        ledger.enrol([IDENTITY.site(site).public_key.to_checksum_address() for site in SITES])
+        ledger.enrol(SITES)
         storing, opening = [], {}
         for sequence in range(998):
             storing.append(seconds(partial(ledger.store, [batch(ledger, SITES[0], sequence)])))

@@ -9,14 +9,14 @@ from typing import NamedTuple
 from cryptography.exceptions import InvalidTag
 from eth_keys import datatypes
 from eth_keys.exceptions import BadSignature
-from eth_utils import ValidationError, keccak, to_checksum_address
+from eth_utils import ValidationError, keccak
 
 from anomaly_core.ledger.compiled import MOST_BYTES
 from anomaly_core.ledger.errors import LedgerError
-from anomaly_core.ledger.keys import NONCE_BYTES, TAG_BYTES, decrypt, encrypt
+from anomaly_core.ledger.keyring import LONGEST_HEADER, Keyring
+from anomaly_core.ledger.keys import NONCE_BYTES, TAG_BYTES
 
-FORMAT = b"\x01"
-_ROOM = MOST_BYTES - len(FORMAT) - NONCE_BYTES - TAG_BYTES
+_ROOM = MOST_BYTES - LONGEST_HEADER - NONCE_BYTES - TAG_BYTES
 
 
 class Place(NamedTuple):
@@ -39,12 +39,15 @@ class Signature(NamedTuple):
         v, r, s = key.sign_msg_hash(digest).vrs
         return cls(27 + v, r.to_bytes(32), s.to_bytes(32))
 
-    def signer(self, digest: bytes) -> str | None:
+    def public_key(self, digest: bytes) -> datatypes.PublicKey | None:
         try:
-            signature = datatypes.Signature(self.r + self.s + bytes([self.v - 27]))
-            return to_checksum_address(signature.recover_public_key_from_msg_hash(digest).to_canonical_address())
+            return datatypes.Signature(self.r + self.s + bytes([self.v - 27])).recover_public_key_from_msg_hash(digest)
         except (BadSignature, ValidationError, ValueError):
             return None
+
+    def signer(self, digest: bytes) -> str | None:
+        key = self.public_key(digest)
+        return None if key is None else key.to_checksum_address()
 
     def over(self, digest: bytes) -> bytes:
         """What is countersigned."""
@@ -64,13 +67,13 @@ class Batch(NamedTuple):
         place: Place,
         sequence: int,
         packed: bytes,
-        key: bytes,
+        keyring: Keyring,
         site: datatypes.PrivateKey,
         member: datatypes.PrivateKey,
     ) -> Batch:
         address = site.public_key.to_checksum_address()
         context = _context(place, address, sequence)
-        payload = FORMAT + encrypt(key, packed, context)
+        payload = keyring.encrypt(packed, context)
         digest = keccak(context + keccak(payload))
         signature = Signature.of(digest, site)
         return cls(address, sequence, payload, signature, Signature.of(signature.over(digest), member))
@@ -78,12 +81,10 @@ class Batch(NamedTuple):
     def digest(self, place: Place) -> bytes:
         return keccak(_context(place, self.site, self.sequence) + keccak(self.payload))
 
-    def records(self, place: Place, key: bytes) -> list[str] | None:
-        """None if the payload is not of this format, or not under this key."""
-        if not self.payload.startswith(FORMAT):
-            return None
+    def records(self, place: Place, keyring: Keyring) -> list[str] | None:
+        """None if the payload is of another format, or under another key."""
         try:
-            packed = decrypt(key, self.payload[len(FORMAT) :], _context(place, self.site, self.sequence))
+            packed = keyring.decrypt(self.payload, _context(place, self.site, self.sequence))
             return zlib.decompress(packed).decode().split("\n")
         except (InvalidTag, ValueError, zlib.error):
             return None
@@ -99,5 +100,10 @@ def pack(records: Sequence[str]) -> list[bytes]:
     return pack(records[: len(records) // 2]) + pack(records[len(records) // 2 :])
 
 
-def _context(place: Place, site: str, sequence: int) -> bytes:
-    return b"".join(word.to_bytes(32) for word in (place.chain_id, int(place.contract, 16), int(site, 16), sequence))
+def consent(place: Place, site: datatypes.PrivateKey, member: str) -> Signature:
+    """A site's word that this member may enrol it."""
+    return Signature.of(keccak(_context(place, member)), site)
+
+
+def _context(place: Place, address: str, *more: int) -> bytes:
+    return b"".join(word.to_bytes(32) for word in (place.chain_id, int(place.contract, 16), int(address, 16), *more))

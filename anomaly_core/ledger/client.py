@@ -17,12 +17,13 @@ from web3.exceptions import BadResponseFormat, BlockNotFound, Web3Exception, Web
 from web3.middleware import ExtraDataToPOAMiddleware
 from web3.utils.address import get_create_address
 
-from anomaly_core.ledger.batches import Batch, Place
-from anomaly_core.ledger.compiled import MOST_BATCHES, MOST_SITES, shipped
+from anomaly_core.ledger.batches import Batch, Place, consent
+from anomaly_core.ledger.compiled import LATEST, MOST_BATCHES, MOST_SITES, VERSIONS, shipped
 from anomaly_core.ledger.errors import LedgerError
 from anomaly_core.ledger.history import History, read_history
-from anomaly_core.ledger.keys import Identity, seal
-from anomaly_core.ledger.transactions import send
+from anomaly_core.ledger.keyring import Keyring
+from anomaly_core.ledger.keys import Identity, expanded
+from anomaly_core.ledger.transactions import Mined, send
 
 BYTES_PER_TRANSACTION = 96_000  # of payloads; geth refuses a transaction of more than 128 KiB
 ANSWER_SECONDS = 15
@@ -95,32 +96,64 @@ class Ledger:
         self._sender: Any = identity.address
         self._address = to_checksum_address(contract or get_create_address(self._sender, 0))  # type: ignore[arg-type]
         self.place = Place(web3.eth.chain_id, self._address)
+        self.is_remote = isinstance(web3.provider, HTTPProvider)
+        self.last_mined = -1  # the block of the last transaction sent from here
+        self._version: int | None = None
 
     def exists(self) -> bool:
-        code = self.web3.eth.get_code(self._address)
-        if code and code.to_0x_hex() != shipped()["bytecode_runtime"]:
-            raise LedgerError(f"The contract at {self._address} is not a Plantwatch ledger. Check its address.")
+        if code := self.web3.eth.get_code(self._address):
+            self._version = {shipped(one)["bytecode_runtime"]: one for one in VERSIONS}.get(code.to_0x_hex())
+            if self._version is None:
+                raise LedgerError(
+                    f"The contract at {self._address} is not a ledger that this Plantwatch knows. "
+                    "Check its address, or upgrade Plantwatch."
+                )
         return bool(code)
+
+    @property
+    def version(self) -> int:
+        if self._version is None:
+            self.exists()
+        if self._version is None:
+            raise LedgerError(f"The chain has no contract at {self._address}. Check its address.")
+        return self._version
 
     def found(self) -> None:
         """Deploy the contract, with this member as its authority."""
         if self.web3.eth.get_transaction_count(self._sender):
             raise LedgerError("This home has joined a ledger on this chain. Name its contract in the settings.")
-        _, sealed = seal(self.identity.founding_key, self.identity.public_key)
-        code = shipped()["bytecode"] + eth_abi.encode(["bytes"], [sealed]).hex()
-        send(self.web3, self.identity, self.place.chain_id, {"data": code})
+        self._version, self.last_mined = LATEST, self._deploy().block
 
-    def admit(self, public_key: str, key: bytes) -> str:
-        address, sealed = seal(key, public_key)
-        self._transact("admit", address, sealed)
+    def found_another(self) -> Ledger:
+        mined: Any = self._deploy()
+        other = Ledger(self.web3, self.identity, get_create_address(self._sender, mined.nonce))
+        other._version, other.last_mined = LATEST, mined.block
+        return other
+
+    def admit(self, public_key: str, keyring: Keyring) -> str:
+        member, sealed = expanded(public_key), keyring.sealed_for(public_key)
+        address = member.to_checksum_address()
+        self._transact("admit", *([address] if self.version == 1 else [member.to_bytes(), keyring.number]), sealed)
         return address
 
     def enrol(self, sites: Sequence[str]) -> None:
+        """This member's, by name."""
+        enrolments: list[Any] = []
+        for key in map(self.identity.site, sites):
+            address = key.public_key.to_checksum_address()
+            enrolments.append(address if self.version == 1 else (address, consent(self.place, key, self._sender)))
         for start in range(0, len(sites), MOST_SITES):
-            self._transact("enrol", sites[start : start + MOST_SITES])
+            self._transact("enrol", enrolments[start : start + MOST_SITES])
 
-    def revoke(self, address: str) -> None:
-        self._transact("revoke", address)
+    def revoke(self, address: str, history: History) -> None:
+        """A member takes the present key with it, so the others get a new one, where the contract allows that."""
+        members = {member: key for member, key in history.public_keys.items() if member not in history.revoked}
+        if members.pop(address, None) is None:
+            self._transact("revoke", address)
+            return
+        keyring = history.keyring(self.identity).with_new_key()
+        seals = [(member, keyring.sealed_for(members[member])) for member in sorted(members, key=str.lower)]
+        self._transact("revoke_member", address, keyring.number, keyring.earlier_key(), seals)
 
     def store(self, batches: Sequence[Batch]) -> None:
         """In as few transactions as hold them."""
@@ -133,8 +166,8 @@ class Ledger:
         if some:
             self._transact("store", some)
 
-    def ask(self, name: str, *arguments: Any) -> Any:
-        return self._contract.functions[name](*arguments).call()
+    def ask(self, name: str, *arguments: Any, block: int | None = None) -> Any:
+        return self._contract.functions[name](*arguments).call(block_identifier="latest" if block is None else block)
 
     def block(self, number: int) -> Block | None:
         """None if the chain is not that long."""
@@ -148,16 +181,22 @@ class Ledger:
 
     def read(self, first: int, last: int) -> History:
         """From 0, this skips the blocks before the contract, of which a node may have millions."""
-        return read_history(self.web3, self._address, first or self.ask("first_block"), last)
+        return read_history(self.web3, self._address, self.version, first or self.ask("first_block"), last)
 
     @cached_property
     def _contract(self) -> Any:
-        return self.web3.eth.contract(self._address, abi=shipped()["abi"])
+        return self.web3.eth.contract(self._address, abi=shipped(self.version)["abi"])
 
     def _block(self, which: Any) -> Block:
         block: Any = self.web3.eth.get_block(which)
         return Block(block["number"], block["hash"].to_0x_hex(), [one.to_0x_hex() for one in block["transactions"]])
 
+    def _deploy(self) -> Mined:
+        own = self.identity.public_key
+        arguments = [expanded(own).to_bytes(), Keyring().with_new_key().sealed_for(own)]
+        code = shipped(LATEST)["bytecode"] + eth_abi.encode(["bytes", "bytes"], arguments).hex()
+        return send(self.web3, self.identity, self.place.chain_id, {"data": code})
+
     def _transact(self, name: str, *arguments: Any) -> None:
         call = {"to": self._address, "data": self._contract.encode_abi(name, arguments)}
-        send(self.web3, self.identity, self.place.chain_id, call)
+        self.last_mined = send(self.web3, self.identity, self.place.chain_id, call).block

@@ -155,10 +155,11 @@ class EmbeddedProvider(BaseProvider):
                 "blockNumber": hex(block.number),
                 "blockHash": to_hex(block.hash),
                 "transactionHash": to_hex(transaction.hash),
+                "logIndex": hex(index),  # a block has one transaction
             }
             for block in (self._block(chain, number) for number in numbers)
             for transaction, receipt in zip(block.transactions, block.get_receipts(chain.chaindb), strict=True)
-            for log in receipt.logs
+            for index, log in enumerate(receipt.logs)
             if log.address in contracts
         ]
 

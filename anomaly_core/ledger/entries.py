@@ -12,15 +12,16 @@ from anomaly_core.cross_site.patterns import Pattern
 if TYPE_CHECKING:
     from anomaly_core.ledger.batches import Place
     from anomaly_core.ledger.history import Stored
+    from anomaly_core.ledger.keyring import Keyring
 
 Entry = dict[str, Any]
 
-UNREADABLE = "unreadable"  # another member may send anything, or a later format
+UNREADABLE = "unreadable"  # a member may send anything, and a revoked home lacks the later keys
 
 
-def entries_of(stored: Iterable[Stored], place: Place, key: bytes) -> Iterator[Entry]:
+def entries_of(stored: Iterable[Stored], place: Place, keyring: Keyring) -> Iterator[Entry]:
     for one in stored:
-        for position, record in enumerate(one.batch.records(place, key) or [""]):
+        for position, record in enumerate(one.batch.records(place, keyring) or [""]):
             try:
                 pattern = Pattern.model_validate_json(record)
                 about = {"site": pattern.site, "event_id": pattern.event_id, "level": pattern.level, "record": record}

@@ -63,11 +63,6 @@ class Identity:
         """What the authority needs in order to admit this home."""
         return self.member.public_key.to_compressed_bytes().hex()
 
-    @property
-    def founding_key(self) -> bytes:
-        """The payloads' key on a ledger that this home founds."""
-        return derive(self.secret, "ledger")
-
     def site(self, name: str) -> PrivateKey:
         return PrivateKey(derive(self.secret, f"site {name}"))
 
@@ -95,18 +90,25 @@ def decrypt(key: bytes, payload: bytes, context: bytes) -> bytes:
     return AESGCM(key).decrypt(payload[:NONCE_BYTES], payload[NONCE_BYTES:], context)
 
 
-def seal(key: bytes, public_key: str) -> tuple[str, bytes]:
-    """The address of a public key, and `key` encrypted for its owner alone (ECIES)."""
+def seal(key: bytes, public_key: str) -> bytes:
+    """`key`, encrypted for the owner of a public key alone (ECIES)."""
+    theirs, once = _given(public_key), ec.generate_private_key(_CURVE)
+    point = once.public_key().public_bytes(Encoding.X962, PublicFormat.CompressedPoint)
+    return point + encrypt(derive(once.exchange(ec.ECDH(), theirs), "seal"), key, point)
+
+
+def expanded(public_key: str) -> PublicKey:
+    """As Ethereum has it, with its address."""
+    return PublicKey(_given(public_key).public_bytes(Encoding.X962, PublicFormat.UncompressedPoint)[1:])
+
+
+def _given(public_key: str) -> ec.EllipticCurvePublicKey:
     try:
-        theirs = _point(bytes.fromhex(public_key))
+        return _point(bytes.fromhex(public_key))
     except ValueError:
         raise InputError(
             "That is not a public key, which has 66 hex digits. `plantwatch ledger enrol` prints it in the other home."
         ) from None
-    once = ec.generate_private_key(_CURVE)
-    point = once.public_key().public_bytes(Encoding.X962, PublicFormat.CompressedPoint)
-    address = PublicKey(theirs.public_bytes(Encoding.X962, PublicFormat.UncompressedPoint)[1:]).to_checksum_address()
-    return address, point + encrypt(derive(once.exchange(ec.ECDH(), theirs), "seal"), key, point)
 
 
 def _point(encoded: bytes) -> ec.EllipticCurvePublicKey:

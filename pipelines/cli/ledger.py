@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from anomaly_core.errors import InputError
+from anomaly_core.ledger.compiled import LATEST
 from anomaly_core.ledger.errors import LedgerError, Refused
 from pipelines.cli.home_option import HomeOption
 from pipelines.cli.queries import print_checks
@@ -63,6 +64,8 @@ def show(
     chain, contract = known["ledger"].split(":")
     homes, records = counted(len(known["sealed_keys"]), "home"), counted(len(entries), "record")
     print(f"Contract {contract} on chain {chain} at block {known['block']:,}: {homes}, {records}.\n")
+    if known.get("contract_version", 1) < LATEST:
+        note(f"This ledger has an earlier contract. `plantwatch ledger upgrade` moves it to contract {LATEST}.")
     names = {entry["site_address"]: entry["site"] for entry in entries if entry["site"]}
     print_table(
         ["site", "address", "home", "state"],
@@ -122,7 +125,7 @@ def admit(
             f"No other home can reach the embedded chain. Set node under [ledger] in {opened.settings_file}."
         )
     with _changing(opened) as replica:
-        print(f"Admitted the home {replica.ledger.admit(public_key, replica.key)}.")
+        print(f"Admitted the home {replica.ledger.admit(public_key, replica.keyring)}.")
 
 
 @ledger.command()
@@ -134,7 +137,8 @@ def revoke(
 ) -> None:
     """Stop a site or a home from publishing, for ever.
 
-    What it has published stays. Only the home that founded the ledger can revoke other homes and their sites.
+    What it has published stays. A revoked home cannot read what is published afterwards. Only the home that founded
+    the ledger can revoke other homes and their sites.
     """
     opened = open_home(home)
 
@@ -142,9 +146,11 @@ def revoke(
         listed = {address.lower(): address for address in (*replica.history.members_of, *replica.history.sealed_keys)}
         if who in load_catalog(opened).sites:
             replica.enrol([who])
-            replica.ledger.revoke(replica.address_of(who))
+            replica.ledger.revoke(replica.address_of(who), replica.history)
         elif who.lower() in listed:
-            replica.ledger.revoke(listed[who.lower()])
+            replica.ledger.revoke(listed[who.lower()], replica.history)
+            if replica.ledger.version < LATEST and listed[who.lower()] in replica.history.sealed_keys:
+                note("warning: On this contract, a revoked home can still read. Run `plantwatch ledger upgrade`.")
         else:
             raise InputError(
                 f"{who!r} is neither a site of this home nor an address on the ledger. See `plantwatch ledger show`."
@@ -152,13 +158,51 @@ def revoke(
         print(printable(f"Revoked {who}."))
 
 
-@contextmanager
-def _changing(home: Home) -> Iterator[Replica]:
-    """The ledger that the home already has. Its copy then follows the change."""
+@ledger.command()
+def upgrade(
+    contract: Annotated[
+        str | None,
+        typer.Argument(metavar="[CONTRACT]", help="As this command printed it in the home that founded the ledger."),
+    ] = None,
+    home: HomeOption = None,
+) -> None:
+    """Move this home to the latest contract, and publish its patterns there.
+
+    Run it first in the home that founded the ledger, and then, with the address that it prints, in each other home.
+    """
+    opened = open_home(home)
+    _expect_ledger(opened)
+    from pipelines.cross_site.shared_patterns import write_shared_patterns
+    from pipelines.cross_site.syncing import publish_patterns
+    from pipelines.cross_site.upgrading import move_to_latest
+    from pipelines.publishing.outputs import publish
+
+    with _reporting_trouble():
+        move = move_to_latest(opened, contract)
+        print(f"This home is {'now' if move.has_moved else 'already'} on contract {LATEST}: {move.contract}")
+        if move.others:
+            print(f"In each other home, run `plantwatch ledger upgrade {move.contract}`.")
+        for member in (member for member, is_admitted in move.others.items() if not is_admitted):
+            print(f"The home {member} has published nothing, so admit it again with `plantwatch ledger admit`.")
+        with progress_bars():
+            try:
+                publish_patterns(opened)
+            finally:  # or the warehouse would keep the old ledger's rows, and fail an audit
+                write_shared_patterns(opened)
+                publish(opened)
+
+
+def _expect_ledger(home: Home) -> None:
     from pipelines.audit.ledger_part import has_ledger
 
     if not has_ledger(home):
         raise InputError("This home has no ledger yet. Found or join one with `plantwatch ledger enrol`.")
+
+
+@contextmanager
+def _changing(home: Home) -> Iterator[Replica]:
+    """The ledger that the home already has. Its copy then follows the change."""
+    _expect_ledger(home)
     from pipelines.cross_site.replica import Replica, opened_ledger
 
     with _reporting_trouble(), opened_ledger(home) as chain:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -11,6 +12,7 @@ from typing import Any
 from anomaly_core.ledger.client import Ledger, connected
 from anomaly_core.ledger.entries import Entry, entries_of, with_currency
 from anomaly_core.ledger.errors import LedgerError
+from anomaly_core.ledger.following import Position, read_on
 from anomaly_core.ledger.history import History
 from anomaly_core.ledger.keys import Identity
 from pipelines.cross_site import step_notes
@@ -18,7 +20,7 @@ from pipelines.cross_site.step_notes import LEDGER
 from pipelines.store.home import Home
 from pipelines.store.lake import read_records, write_records
 
-ROLLS = ("sealed_keys", "members_of", "revoked")
+ROLLS = ("sealed_keys", "members_of", "revoked", "public_keys", "earlier_keys", "batches", "logged")
 
 
 def key_file(home: Home) -> Path:
@@ -27,6 +29,23 @@ def key_file(home: Home) -> Path:
 
 def chain_file(home: Home) -> Path:
     return home.root / "ledger" / "chain.sqlite"
+
+
+def upgrade_file(home: Home) -> Path:
+    return home.root / "ledger" / "upgrade.json"
+
+
+def successors(home: Home) -> dict[str, str]:
+    """For each ledger that this home has left, the contract that it moved to."""
+    try:
+        return {old: f"0x{int(new, 16):040x}" for old, new in json.loads(upgrade_file(home).read_bytes()).items()}
+    except FileNotFoundError:
+        return {}
+    except (ValueError, TypeError, AttributeError):
+        raise LedgerError(
+            f"{upgrade_file(home)} is damaged. Restore it from a copy, or delete it and run "
+            "`plantwatch ledger upgrade` with the address that `plantwatch ledger show` prints."
+        ) from None
 
 
 @contextmanager
@@ -39,17 +58,15 @@ def opened_ledger(home: Home, *, create: bool = False) -> Iterator[Ledger]:
         if not (create or settings.node or chain_file(home).exists()):
             raise LedgerError(f"The chain in {chain_file(home)} is missing. Restore it from a copy.")
         with connected(settings.node or chain_file(home)) as web3:
-            yield Ledger(web3, identity, settings.contract)
+            ledger = Ledger(web3, identity, settings.contract)
+            successor = successors(home).get(str(ledger.place))
+            yield Ledger(web3, identity, successor) if successor else ledger
 
 
-def payload_key(ledger: Ledger, history: History) -> bytes:
-    identity = ledger.identity
-    if identity.address not in history.sealed_keys:
-        raise LedgerError(
-            "This home is not admitted to the ledger yet. In the home that founded it, run "
-            f"`plantwatch ledger admit {identity.public_key}`."
-        )
-    return identity.unseal(bytes.fromhex(history.sealed_keys[identity.address]))
+def noted_history(home: Home) -> History:
+    """The rolls as the home last read them."""
+    known = step_notes.noted(home, LEDGER)
+    return History(**{name: known[name] for name in ROLLS if name in known})
 
 
 class Replica:
@@ -58,15 +75,16 @@ class Replica:
     def __init__(self, home: Home, ledger: Ledger) -> None:
         self.home, self.ledger = home, ledger
         self.entries: list[Entry] = []
-        self.history, self._block, self._block_hash, self._changes = History(), -1, "", 0
+        self.history, self._position = History(), Position()
         known = step_notes.noted(home, LEDGER)
         if known.get("ledger") == str(ledger.place) and step_notes.is_intact(home, LEDGER):
             self.entries = read_records(step_notes.table_file(home, LEDGER))
-            self.history = History(**{name: known[name] for name in ROLLS})
-            self._block, self._block_hash = known["block"], known["block_hash"]
+            if "logged" in known:  # an earlier release did not count what it read, and may have missed some
+                self.history = noted_history(home)
+                self._position = Position(*(known[name] for name in Position._fields))
         if not ledger.exists():
             self._expect_nothing_lost([])
-            if home.settings.ledger.contract:
+            if home.settings.ledger.contract or ledger.place.contract.lower() in successors(home).values():
                 raise LedgerError(
                     f"The node has no contract at {ledger.place.contract}. Check [ledger] in the settings."
                 )
@@ -74,19 +92,12 @@ class Replica:
         self.follow()
 
     def follow(self) -> None:
-        """Read the blocks that were added; or all of them, if the last one read is no longer on the chain."""
-        # Both come before the log, so that a change or a reorganisation during the reading shows next time.
-        changes, head = self.ledger.ask("changes"), self.ledger.head()
-        last_read = self.ledger.block(self._block) if self._block_hash else None
-        if last_read and last_read.hash == self._block_hash:
-            entries, history = self.entries, self.history + self.ledger.read(self._block + 1, head.number)
-        else:
-            entries, history = [], self.ledger.read(0, head.number)
-        self.key = payload_key(self.ledger, history)
-        entries = with_currency([*entries, *entries_of(history.stored, self.ledger.place, self.key)])
+        history, position, is_from_start = read_on(self.ledger, self.history, self._position)
+        self.keyring = history.keyring(self.ledger.identity)
+        read = entries_of(history.stored, self.ledger.place, self.keyring)
+        entries = with_currency([*([] if is_from_start else self.entries), *read])
         self._expect_nothing_lost(entries)
-        self.entries, self.history = entries, replace(history, stored=[])
-        self._block, self._block_hash, self._changes = head.number, head.hash, changes
+        self.entries, self.history, self._position = entries, replace(history, stored=[]), position
 
     def save(self, inputs: str | None = None, published: dict[str, Any] | None = None) -> None:
         """The arguments say what is now wholly on the chain; without them, publishing stays due."""
@@ -97,9 +108,8 @@ class Replica:
             inputs,
             published=published,
             ledger=str(self.ledger.place),
-            block=self._block,
-            block_hash=self._block_hash,
-            changes=self._changes,
+            contract_version=self.ledger.version,
+            **self._position._asdict(),
             **{name: getattr(self.history, name) for name in ROLLS},
         )
 
@@ -107,9 +117,12 @@ class Replica:
         return self.ledger.identity.site(site).public_key.to_checksum_address()
 
     def enrol(self, sites: list[str]) -> None:
-        self.ledger.enrol(
-            [address for address in map(self.address_of, sites) if address not in self.history.members_of]
-        )
+        self.ledger.enrol([site for site in sites if self.address_of(site) not in self.history.members_of])
+
+    def is_taken(self, site: str) -> bool:
+        """By another home, which contract 1 allows."""
+        own = self.ledger.identity.address
+        return self.history.members_of.get(self.address_of(site), own) != own
 
     def _expect_nothing_lost(self, on_chain: Sequence[Entry]) -> None:
         seen, kept = ({entry["transaction_hash"] for entry in entries} for entries in (self.entries, on_chain))

@@ -81,7 +81,8 @@ def node_has_news(home: Home) -> bool:
     slot = [known["ledger"].partition(":")[2], hex(CHANGES_SLOT), "latest"]
     with suppress(requests.RequestException, ValueError, KeyError, TypeError):
         question = {"jsonrpc": "2.0", "id": 0, "method": "eth_getStorageAt", "params": slot}
-        return int(requests.post(node, json=question, timeout=POLL_SECONDS).json()["result"], 16) != known["changes"]
+        changes = int(requests.post(node, json=question, timeout=POLL_SECONDS).json()["result"], 16)
+        return changes != known["changes"] or "logged" not in known  # an earlier release may have missed some
     return False
 
 

@@ -56,6 +56,7 @@ def publish_patterns(home: Home) -> int:
                 changed = disclosures(home, published)
             try:
                 sent = _send(replica, _unpublished(replica, changed))
+                _expect_none_taken(replica, changed)
             except Exception:
                 replica.save()  # what other homes published has arrived all the same
                 raise
@@ -89,23 +90,29 @@ def _drop_if_unreadable(copy: Path) -> None:
 
 
 def _unpublished(replica: Replica, wanted: Disclosures) -> dict[str, list[str]]:
-    """By site, the records that are new or corrected, and the withdrawals. A revoked site has none."""
-    from anomaly_core.ledger.keys import keyed_digest
-
+    """By site, the records that are new or corrected, and the withdrawals. A blocked site has none."""
     held: dict[str, dict[str, Entry]] = defaultdict(dict)
     for entry in standing(replica.entries):
         held[entry["site_address"]][entry["event_id"]] = entry
     due = defaultdict(list)
     for site, patterns in wanted.items():
-        if (address := replica.address_of(site)) in replica.history.revoked:
+        if (address := replica.address_of(site)) in replica.history.revoked or replica.is_taken(site):
             continue
         for pattern, summary in patterns:
-            record = pattern.model_copy(update={"digest": keyed_digest(replica.key, summary)}).as_record()
+            record = pattern.model_copy(update={"digest": replica.keyring.digest(summary)}).as_record()
             if held[address].pop(pattern.event_id, {}).get("record") != record:
                 due[site].append(record)
         for event_id, entry in held[address].items():
             due[site].append(Pattern(site=entry["site"], event_id=event_id, level="nothing").as_record())
     return due
+
+
+def _expect_none_taken(replica: Replica, wanted: Disclosures) -> None:
+    if taken := [site for site, patterns in wanted.items() if patterns and replica.is_taken(site)]:
+        raise LedgerError(
+            f"Another home has enrolled the address of site {taken[0]!r}, which therefore cannot publish. "
+            "Move to a contract that prevents this, with `plantwatch ledger upgrade`."
+        )
 
 
 def _send(replica: Replica, due: dict[str, list[str]]) -> int:
@@ -114,11 +121,10 @@ def _send(replica: Replica, due: dict[str, list[str]]) -> int:
     if not due:
         return 0
     ledger, identity = replica.ledger, replica.ledger.identity
-    last = {entry["site_address"]: entry["sequence"] for entry in replica.entries}
     batches = [
-        Batch.signed(ledger.place, sequence, packed, replica.key, identity.site(site), identity.member)
+        Batch.signed(ledger.place, sequence, packed, replica.keyring, identity.site(site), identity.member)
         for site, records in tracked(due.items(), "Signing patterns")
-        for sequence, packed in enumerate(pack(records), start=last.get(replica.address_of(site), -1) + 1)
+        for sequence, packed in enumerate(pack(records), start=replica.history.batches.get(replica.address_of(site), 0))
     ]
     replica.enrol(list(due))
     ledger.store(batches)

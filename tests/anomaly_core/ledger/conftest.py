@@ -1,21 +1,34 @@
+from contextlib import ExitStack
+from functools import cache
+
 import pytest
 
+from anomaly_core.ledger import following
 from tests.anomaly_core.ledger.chains import AUTHORITY, MEMBER, STRANGER, anvil, ask, fund
 from tests.pipelines.servers import free_port
 
 
 @pytest.fixture(scope="session")
 def running_anvil():
-    with anvil(free_port()) as url:
-        yield url
+    with ExitStack() as nodes:
+        yield cache(lambda hardfork: nodes.enter_context(anvil(free_port(), hardfork)))
 
 
 @pytest.fixture
-def node(running_anvil):
-    """The address of an empty chain on which the three homes have ether."""
-    empty = ask(running_anvil, "evm_snapshot")["result"]
+def version():
+    """Of the contract. A test may take it as a parameter instead."""
+    return 2
+
+
+@pytest.fixture
+def node(running_anvil, version, monkeypatch):
+    """The address of an empty chain on which the three homes have ether, under the oldest rules for the contract."""
+    monkeypatch.setattr(following, "PAUSE_SECONDS", [0] * len(following.PAUSE_SECONDS))
+    url = running_anvil("shanghai" if version == 1 else "london")
+    empty = ask(url, "evm_snapshot")["result"]
     for identity in (AUTHORITY, MEMBER, STRANGER):
-        fund(running_anvil, identity.address)
-    yield running_anvil
-    ask(running_anvil, "evm_setAutomine", True)
-    ask(running_anvil, "evm_revert", empty)
+        fund(url, identity.address)
+    yield url
+    ask(url, "evm_setAutomine", True)
+    ask(url, "anvil_dropAllTransactions")
+    ask(url, "evm_revert", empty)

@@ -1,3 +1,4 @@
+import hashlib
 import re
 import secrets
 import signal
@@ -5,22 +6,34 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from dataclasses import replace
 
 import pytest
 from cryptography.exceptions import InvalidTag
-from vyper import compile_code
 
 from anomaly_core.errors import InputError
 from anomaly_core.ledger import compiled
-from anomaly_core.ledger.batches import Place, Signature, pack
+from anomaly_core.ledger.batches import Place, Signature, consent, pack
 from anomaly_core.ledger.client import Ledger, connected
 from anomaly_core.ledger.entries import entries_of, standing, with_currency
 from anomaly_core.ledger.errors import LedgerError, Refused
 from anomaly_core.ledger.keys import Identity, seal
 from anomaly_core.ledger.storage import SqliteStore
-from tests.anomaly_core.ledger.chains import AUTHORITY, MEMBER, STRANGER, address_of, batch, founded, history_of
+from tests.anomaly_core.ledger.chains import (
+    AUTHORITY,
+    MEMBER,
+    STRANGER,
+    address_of,
+    batch,
+    founded,
+    history_of,
+    keyring_of,
+)
 
 NO_SIGNATURE = Signature(0, bytes(32), bytes(32))
+# Chains hold these, and a home knows a ledger by them.
+RELEASED = {1: "29f4b7def9434aaf", 2: "4f73e1a16e8aea42"}
+BOTH_CONTRACTS = pytest.mark.parametrize(("chain", "version"), [("embedded", 2), ("anvil", 2), ("anvil", 1)])
 WRITER = """if True:
     import os, pathlib, signal, sys
     from anomaly_core.ledger.client import Ledger, connected
@@ -42,24 +55,32 @@ WRITER = """if True:
         print(flush=True)
         input()
         for site in range(10):
-            ledger.enrol([ledger.identity.site(str(site)).public_key.to_checksum_address()])
+            ledger.enrol([str(site)])
 """
 
 
-@pytest.fixture(params=["embedded", "anvil"])
-def ledgers(request, tmp_path):
-    with connected(request.getfixturevalue("node") if request.param == "anvil" else tmp_path / "chain") as web3:
-        yield founded(web3)
+@pytest.fixture
+def chain():
+    return "anvil"
 
 
-def test_the_shipped_contract_is_its_source_compiled():
-    assert compiled.shipped() == compiled.compile_source()
-    layout = compile_code(compiled.SOURCE.read_text(), output_formats=["layout"])["layout"]
-    assert layout["storage_layout"]["changes"]["slot"] == compiled.CHANGES_SLOT
-    limits = re.findall(r"(MOST_\w+): constant\(uint256\) = (\d+)", compiled.SOURCE.read_text())
+@pytest.fixture
+def ledgers(request, tmp_path, chain, version):
+    with connected(request.getfixturevalue("node") if chain == "anvil" else tmp_path / "chain") as web3:
+        yield founded(web3, version)
+
+
+@pytest.mark.parametrize("version", compiled.VERSIONS)
+def test_each_shipped_contract_is_its_source_compiled_and_never_changes(version):
+    made = compiled.compile_source(version, "layout")
+    assert made.pop("layout")["storage_layout"]["changes"]["slot"] == compiled.CHANGES_SLOT
+    assert compiled.shipped(version) == made
+    assert hashlib.sha256(made["bytecode_runtime"].encode()).hexdigest()[:16] == RELEASED[version]
+    limits = re.findall(r"(MOST_[SB]\w+): constant\(uint256\) = (\d+)", compiled.source(version).read_text())
     assert [getattr(compiled, name) == int(value) for name, value in limits] == [True] * 3
 
 
+@BOTH_CONTRACTS
 def test_batches_share_transactions_and_only_members_can_read_them(ledgers):
     authority, member = ledgers
     sent = [batch(member, sequence=number, records=[f"secret {number}", "more"]) for number in range(34)]
@@ -69,13 +90,14 @@ def test_batches_share_transactions_and_only_members_can_read_them(ledgers):
     assert len({one.transaction for one in history.stored}) == 2
     assert authority.ask("digests", sent[5].site, 5) == sent[5].digest(member.place)
     sealed = bytes.fromhex(history.sealed_keys[MEMBER.address])
-    assert sent[5].records(member.place, MEMBER.unseal(sealed)) == ["secret 5", "more"]
-    assert sent[5].records(member.place, STRANGER.founding_key) is None
-    assert sent[5]._replace(sequence=6).records(member.place, AUTHORITY.founding_key) is None
+    assert sent[5].records(member.place, history.keyring(MEMBER)) == ["secret 5", "more"]
+    assert sent[5].records(member.place, replace(member.keyring, keys=(bytes(32),))) is None
+    assert sent[5]._replace(sequence=6).records(member.place, member.keyring) is None
     with pytest.raises(InvalidTag):
         STRANGER.unseal(sealed)
 
 
+@BOTH_CONTRACTS
 def test_the_contract_refuses_bad_batches(ledgers):
     authority, member = ledgers
     first, second = batch(member), batch(member, sequence=1)
@@ -95,44 +117,122 @@ def test_the_contract_refuses_bad_batches(ledgers):
     for batches, reason in refusals:
         with pytest.raises(Refused, match=reason):
             member.store(batches)
-    authority.revoke(first.site)
+    authority.revoke(first.site, history_of(authority))
     with pytest.raises(Refused, match="site was revoked"):
         member.store([second])
     with pytest.raises(Refused, match="already enrolled"):
-        member.enrol([first.site])
+        member.enrol(["north"])
     assert [one.batch for one in history_of(member).stored] == [first]
 
 
+@BOTH_CONTRACTS
 def test_the_contract_keeps_its_rolls(ledgers):
     authority, member = ledgers
-    stranger = Ledger(member.web3, STRANGER, member.place.contract)
-    member.enrol([authority.identity.address])
+    stranger, history = Ledger(member.web3, STRANGER, member.place.contract), history_of(member)
     for attempt, reason in [
-        (lambda: stranger.enrol([address_of(STRANGER, "east")]), "not admitted"),
-        (lambda: member.admit(STRANGER.public_key, bytes(32)), "only the authority admits"),
-        (lambda: stranger.revoke(address_of(MEMBER, "north")), "only the authority or"),
-        (lambda: member.revoke(AUTHORITY.address), "only the authority or"),
-        (lambda: authority.revoke(AUTHORITY.address), "cannot be revoked"),
+        (lambda: stranger.enrol(["east"]), "not admitted"),
+        (lambda: member.admit(STRANGER.public_key, member.keyring), "only the authority admits"),
+        (lambda: stranger.revoke(address_of(MEMBER, "north"), history), "only the authority or"),
+        (lambda: member.revoke(AUTHORITY.address, history), "only the authority or"),
+        (lambda: authority.revoke(AUTHORITY.address, history), "cannot be revoked"),
     ]:
         with pytest.raises(Refused, match=reason):
             attempt()
-    member.enrol([STRANGER.address])
-    member.revoke(STRANGER.address)
-    assert authority.admit(STRANGER.public_key, bytes(32)) == STRANGER.address  # no member can keep a home out
-    authority.revoke(MEMBER.address)
-    for attempt in (lambda: member.store([batch(member)]), lambda: member.enrol([address_of(MEMBER, "south")])):
+    authority.revoke(MEMBER.address, history)
+    for attempt in (
+        lambda: member.store([batch(member)]),
+        lambda: member.enrol(["south"]),
+        lambda: authority.admit(MEMBER.public_key, keyring_of(authority)),
+    ):
         with pytest.raises(Refused, match="member was revoked"):
             attempt()
+
+
+@pytest.mark.parametrize("version", [1])
+def test_on_contract_1_a_member_can_take_a_sites_address_but_keep_no_home_out(ledgers):
+    authority, member = ledgers
+    member._transact("enrol", [address_of(AUTHORITY, "east"), AUTHORITY.address, STRANGER.address])
+    with pytest.raises(Refused, match="already enrolled"):
+        authority.enrol(["east"])
+    with pytest.raises(Refused, match="only the authority or"):
+        member.revoke(AUTHORITY.address, history_of(member))
+    member.revoke(STRANGER.address, history_of(member))
+    assert authority.admit(STRANGER.public_key, authority.keyring) == STRANGER.address
+
+
+def test_no_member_can_take_the_address_of_anothers_site(ledgers):
+    authority, member = ledgers
+    site, place = AUTHORITY.site("east"), member.place
+    for signature in (
+        NO_SIGNATURE,
+        consent(place, site, AUTHORITY.address),  # as seen in the owner's waiting transaction
+        consent(place, MEMBER.site("east"), MEMBER.address),
+        consent(Place(1, place.contract), site, MEMBER.address),
+    ):
+        with pytest.raises(Refused, match="has not consented"):
+            member._transact("enrol", [(address_of(AUTHORITY, "east"), signature)])
+    with pytest.raises(Refused, match="only the authority or"):
+        member.revoke(address_of(AUTHORITY, "east"), history_of(member))
+    authority.enrol(["east"])
+    assert history_of(member).members_of[address_of(AUTHORITY, "east")] == AUTHORITY.address
+
+
+@pytest.mark.parametrize("chain", ["embedded", "anvil"])
+def test_a_revoked_home_reads_nothing_later_and_a_later_one_reads_everything(ledgers):
+    authority, member = ledgers
+    latecomer = Identity(bytes([4]) * 32)
+    authority.enrol(["east"])
+    authority.admit(STRANGER.public_key, authority.keyring)
+    authority.store([batch(authority, "east", records=["first"])])
+    for sequence, (home, record) in enumerate([(MEMBER, "second"), (STRANGER, "third")], start=1):
+        authority.revoke(home.address, history_of(authority))
+        with pytest.raises(Refused, match="key has changed"):  # as from a home that has not heard of it yet
+            authority.store([batch(authority, "east", sequence)])
+        with pytest.raises(Refused, match="key has changed"):
+            authority.admit(latecomer.public_key, authority.keyring)
+        authority.keyring = keyring_of(authority)
+        authority.store([batch(authority, "east", sequence, records=[record])])
+    authority.admit(latecomer.public_key, authority.keyring)
+    history = history_of(member)
+    keyrings = [history.keyring(home) for home in (MEMBER, STRANGER, latecomer)]
+    assert [[one.batch.records(member.place, keyring) for one in history.stored] for keyring in keyrings] == [
+        [["first"], None, None],
+        [["first"], ["second"], None],
+        [["first"], ["second"], ["third"]],
+    ]
+    assert len({*keyrings[-1].keys}) == 3
+    assert len({keyring.digest("a fault") for keyring in keyrings}) == 1
+    assert history.logged == authority.ask("changes")
+
+
+def test_a_member_is_revoked_only_with_a_new_key_for_exactly_those_that_stay(ledgers):
+    authority, member = ledgers
+    authority.admit(STRANGER.public_key, authority.keyring)
+    staying = sorted([AUTHORITY.address, STRANGER.address], key=str.lower)
+    for number, homes, reason in [
+        (1, staying[:1], "every member that stays"),
+        (1, staying[:1] * 2, "every member that stays"),
+        (1, [staying[0], MEMBER.address], "members only"),
+        (2, staying, "key has changed"),
+    ]:
+        with pytest.raises(Refused, match=reason):
+            authority._transact("revoke_member", MEMBER.address, number, b"", [(home, b"") for home in homes])
+    with pytest.raises(Refused, match="only with a change of key"):
+        authority._transact("revoke", MEMBER.address)
+    # A home that counted as revoked in the log and as a member in the contract would stop every change of key.
+    member.revoke(address_of(MEMBER, "north"), history_of(member))
+    with pytest.raises(Refused, match="was revoked"):
+        authority._transact("admit", MEMBER.site("north").public_key.to_bytes(), 0, b"")
 
 
 def test_a_site_supersedes_only_its_own_entries_and_nonsense_is_set_aside(tmp_path):
     record = '{"site": "north", "event_id": "e", "level": "digest", "digest": "%s"}'
     with connected(tmp_path / "chain") as web3:
         authority, member = founded(web3)
-        authority.enrol([address_of(AUTHORITY, "north")])
+        authority.enrol(["north"])
         member.store([batch(member, records=[record % "old", record % "new", "{", '{"site": "", "event_id": "x"}'])])
         authority.store([batch(authority, records=['{"site": "north", "event_id": "e", "level": "nothing"}'])])
-        entries = with_currency([*entries_of(history_of(member).stored, member.place, AUTHORITY.founding_key)])
+        entries = with_currency([*entries_of(history_of(member).stored, member.place, member.keyring)])
     assert [entry["level"] for entry in entries] == ["digest", "digest", "unreadable", "unreadable", "nothing"]
     assert [entry["record"] for entry in standing(entries)] == [record % "new"]
 
@@ -162,7 +262,7 @@ def test_two_writers_and_a_killed_one_leave_a_whole_chain(tmp_path):
     with connected(path) as web3:
         ledger = Ledger(web3, AUTHORITY)
         assert 11 < len(history_of(ledger).members_of) == web3.eth.block_number - 2 < 21
-        ledger.enrol([address_of(AUTHORITY, "later")])
+        ledger.enrol(["later"])
         assert list(web3.provider.alterations()) == []
 
 
@@ -191,7 +291,7 @@ def test_a_changed_byte_in_a_payload_is_noticed(tmp_path):
         member.store([sent := batch(member)])
     with closing(sqlite3.connect(path)) as database, database:
         for key, value in database.execute("SELECT * FROM chain WHERE instr(value, ?)", [sent.payload]).fetchall():
-            changed = value.replace(sent.payload, b"\x02" + sent.payload[1:])
+            changed = value.replace(sent.payload, b"\x03" + sent.payload[1:])
             database.execute("UPDATE chain SET value = ? WHERE key = ?", [changed, key])
     with connected(path) as web3:
         *objects, block = web3.provider.alterations()

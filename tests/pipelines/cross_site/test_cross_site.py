@@ -7,7 +7,6 @@ import dagster as dg
 import duckdb
 import pandas as pd
 import pytest
-from typer.testing import CliRunner
 
 from anomaly_core.errors import InputError
 from anomaly_core.files import safe_name
@@ -15,73 +14,18 @@ from anomaly_core.ledger.client import Ledger
 from anomaly_core.ledger.errors import LedgerError
 from pipelines.audit import chain
 from pipelines.audit.checks import Mismatch
-from pipelines.audit.ledger_part import event_on_ledger, ledger_checks
-from pipelines.cli.main import app
+from pipelines.audit.ledger_part import event_on_ledger
 from pipelines.cross_site import disclosing, step_notes
 from pipelines.cross_site.replica import Replica, chain_file, key_file, opened_ledger
 from pipelines.monitoring import feedback
 from pipelines.orchestration.assets import cross_site
 from pipelines.orchestration.resources.home_resource import HomeResource
 from pipelines.publishing import outputs
-from pipelines.store.home import open_home
 from pipelines.store.lake import read_records, write_records
-from tests.anomaly_core.ledger.chains import anvil, ask, batch, fund
-from tests.pipelines.homes import catch_up, configure, drop, new_home, on_days, pump, rows, share
+from tests.anomaly_core.ledger.chains import anvil, ask, batch, fund, keyring_of
+from tests.pipelines.cross_site.sharing import FAULTS, METHOD, PATTERNS, command, failures, home_of, levels, readings
+from tests.pipelines.homes import catch_up, configure, drop, new_home, on_days, rows, share
 from tests.pipelines.servers import PATIENCE_SECONDS, free_port
-
-METHOD = 'method = "pca"\nbudget = 0.0001'
-FAULTS = {
-    "east": [(18, 22, 8), (21, 3, 5)],
-    "north": [(18, 23, 8)],
-    "<b>west": [(19, 0, 8), (22, 12, 5)],
-}
-PATTERNS = "FROM cross_site_patterns ORDER BY ALL"
-
-
-def readings(site):
-    return pump(seed=len(site), faults=FAULTS[site]).assign(site=site)
-
-
-def home_of(path, sites, more=""):
-    home = new_home(path, monitoring=METHOD, more=more)
-    for number, site in enumerate(sites):
-        drop(home, f"{number}.csv", readings(site))
-    catch_up(home)
-    return home
-
-
-def command(home, *arguments, exit_code=0):
-    result = CliRunner().invoke(app, [*arguments, "--home", str(home.root)], catch_exceptions=False)
-    assert result.exit_code == exit_code, result.output
-    return result.stdout
-
-
-def failures(home):
-    return [f"{check.link} {check.subject}: {check.detail}" for check in ledger_checks(home) if not check.passed]
-
-
-def levels(home):
-    return dict(rows(home, "SELECT site, max(level) FROM ledger_entries WHERE is_current GROUP BY 1").to_numpy())
-
-
-@pytest.fixture(scope="module")
-def original(tmp_path_factory):
-    home = home_of(tmp_path_factory.mktemp("original"), FAULTS)
-    share(home)
-    outputs.publish(home)
-    return home
-
-
-@pytest.fixture
-def home(original, tmp_path):
-    return open_home(shutil.copytree(original.root, tmp_path / "copy"))
-
-
-@pytest.fixture
-def unshared(home):
-    for folder in ("ledger", "lake/cross_site", "lake/ledger_entries", "lake/cross_site_patterns"):
-        shutil.rmtree(home.root / folder)
-    return home
 
 
 def test_the_shared_fault_is_found_and_reported(home):
@@ -123,11 +67,12 @@ def test_a_repeat_in_a_copied_home_loads_nothing_heavy_and_sends_nothing(home):
     chain_file(home).unlink()
     script = f"""if True:
         import sys
-        from pipelines.cross_site import local, progress, publishing, shared
+        from pipelines.cross_site import local_patterns, shared_patterns, step_notes, syncing
         from pipelines.store.home import open_home
         home = open_home({str(home.root)!r})
-        print(local.write_local_patterns(home), publishing.publish_patterns(home), shared.write_shared_patterns(home))
-        print(progress.is_due(home), {{"web3", "vyper", "numba", "eth"}} & set(sys.modules))
+        print(local_patterns.write_local_patterns(home), syncing.publish_patterns(home), end=' ')
+        print(shared_patterns.write_shared_patterns(home))
+        print(step_notes.is_due(home), {{"web3", "vyper", "numba", "eth"}} & set(sys.modules))
     """
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "0 0 1\nFalse set()\n"
 
@@ -239,6 +184,7 @@ def test_a_batch_published_during_verify_is_no_alteration(home, monkeypatch):
 
     def overtaken(ledger, *blocks):
         monkeypatch.undo()
+        ledger.keyring = keyring_of(ledger)
         ledger.store([batch(ledger, "north", 1)])
         return read(ledger, *blocks)
 
