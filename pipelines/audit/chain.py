@@ -8,13 +8,14 @@ from functools import partial
 
 from anomaly_core.ledger.client import Ledger
 from anomaly_core.ledger.entries import Entry, entries_of, with_currency
-from anomaly_core.ledger.history import History, Stored
+from anomaly_core.ledger.following import whole_history
+from anomaly_core.ledger.history import Stored
 from anomaly_core.progress import tracked
 from anomaly_core.reading.account import counted
 from pipelines.audit.checks import Check, Mismatch, Waiting, check, expect
 from pipelines.audit.snapshots import keep, scratch_home
 from pipelines.cross_site import step_notes
-from pipelines.cross_site.replica import chain_file, opened_ledger, payload_key
+from pipelines.cross_site.replica import chain_file, noted_history, opened_ledger
 from pipelines.cross_site.shared_patterns import shared_patterns
 from pipelines.cross_site.step_notes import LEDGER, SHARED
 from pipelines.publishing.outputs import is_published
@@ -33,13 +34,13 @@ def verify_ledger(home: Home) -> list[Check]:
             if not home.settings.ledger.node:
                 checks.append(check("ledger blocks", "embedded chain", partial(_blocks, ledger)))
             expect(ledger.exists(), f"the chain has no contract at {ledger.place.contract}")
-            history = _whole_history(ledger)
+            history = whole_history(ledger)
             for stored in tracked(history.stored, "Checking batches"):
                 subject = f"{stored.batch.sequence} of {stored.batch.site}"
                 checks.append(check("ledger batch", subject, partial(_batch, ledger, stored)))
             followed = step_notes.noted(then, LEDGER).get("block")  # other homes may have published since
             seen = [one for one in history.stored if followed is None or one.block <= followed]
-            entries = with_currency([*entries_of(seen, ledger.place, payload_key(ledger, history))])
+            entries = with_currency([*entries_of(seen, ledger.place, history.keyring(ledger.identity))])
             checks.extend(_tables(home, then, entries))
             sites = counted(len({one.batch.site for one in history.stored}), "site")
             return f"it holds {len(history.stored):,} batch{'es' * (len(history.stored) != 1)} from {sites}"
@@ -60,24 +61,14 @@ def _snapshot(home: Home) -> Iterator[Home]:
 
 def verify_entry(home: Home, entry: Entry) -> str:
     with opened_ledger(home) as ledger:
-        history = History(step_notes.noted(home, LEDGER)["sealed_keys"]) + ledger.read(entry["block"], entry["block"])
+        history = noted_history(home) + ledger.read(entry["block"], entry["block"])
         place = entry["site_address"], entry["sequence"]
+        if all((one.batch.site, one.batch.sequence) != place for one in history.stored):
+            history = whole_history(ledger)  # the node's reply may have been short
         batches = [one for one in history.stored if (one.batch.site, one.batch.sequence) == place]
-        found = entries_of(batches, ledger.place, payload_key(ledger, history))
+        found = entries_of(batches, ledger.place, history.keyring(ledger.identity))
         expect(any(entry | one == entry for one in found), f"block {entry['block']} holds no such entry")
         return f"block {entry['block']} holds this entry (level: {entry['level']}), {_batch(ledger, batches[0])}"
-
-
-def _whole_history(ledger: Ledger) -> History:
-    """Other homes may publish meanwhile, so the log is read on after the contract has given its counts."""
-    last = ledger.head().number
-    history = ledger.read(0, last)
-    held = {site: ledger.ask("batches", site) for site in history.members_of}
-    history += ledger.read(last + 1, ledger.head().number)
-    logged = Counter(stored.batch.site for stored in history.stored)
-    for site, count in held.items():
-        expect(logged[site] >= count, f"batches of {site} are missing from the log")
-    return history
 
 
 def _blocks(ledger: Ledger) -> str:
