@@ -32,7 +32,7 @@ class Reading(NamedTuple):
 
 def read_on(ledger: Ledger, known: History, position: Position) -> Reading:
     """Read the blocks after `position`; or all, if that is no longer on the chain or the counts do not come out."""
-    for attempt, pause in enumerate(PAUSE_SECONDS):
+    for attempt, pause in enumerate(PAUSE_SECONDS if ledger.is_remote else [0]):
         with suppress(Web3RPCError, BadFunctionCallOutput):  # as from a server that lacks the head's block
             reading = _read(ledger, known, position if attempt < 2 else Position())
             is_behind = ledger.is_remote and reading.position.block < max(position.block, ledger.last_mined)
@@ -43,6 +43,8 @@ def read_on(ledger: Ledger, known: History, position: Position) -> Reading:
     # Contract 1 also counts calls that log nothing, which anyone can make.
     if (_is_counted(reading) or ledger.version == 1) and _has_every_batch(ledger, reading, known):
         return reading
+    if not ledger.is_remote:
+        raise LedgerError("The ledger's chain is damaged: part of its log is missing. Restore it from a copy.")
     raise LedgerError(
         f"The ledger's node gives less of the log than the contract has written up to block {reading.position.block}. "
         "Try again later, or use a node that keeps its logs back to the contract's first block."

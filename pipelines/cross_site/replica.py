@@ -11,7 +11,7 @@ from typing import Any
 
 from anomaly_core.ledger.client import Ledger, connected
 from anomaly_core.ledger.entries import Entry, entries_of, with_currency
-from anomaly_core.ledger.errors import LedgerError
+from anomaly_core.ledger.errors import LedgerError, Refused
 from anomaly_core.ledger.following import Position, read_on
 from anomaly_core.ledger.history import History
 from anomaly_core.ledger.keys import Identity
@@ -117,12 +117,21 @@ class Replica:
         return self.ledger.identity.site(site).public_key.to_checksum_address()
 
     def enrol(self, sites: list[str]) -> None:
-        self.ledger.enrol([site for site in sites if self.address_of(site) not in self.history.members_of])
+        try:
+            self.ledger.enrol(self._not_enrolled(sites))
+        except Refused:
+            # None of contract 1's counts shows that a reply ended within an enrolment.
+            self._position = Position()
+            self.follow()
+            self.ledger.enrol(self._not_enrolled(sites))
 
     def is_taken(self, site: str) -> bool:
         """By another home, which contract 1 allows."""
         own = self.ledger.identity.address
         return self.history.members_of.get(self.address_of(site), own) != own
+
+    def _not_enrolled(self, sites: list[str]) -> list[str]:
+        return [site for site in sites if self.address_of(site) not in self.history.members_of]
 
     def _expect_nothing_lost(self, on_chain: Sequence[Entry]) -> None:
         seen, kept = ({entry["transaction_hash"] for entry in entries} for entries in (self.entries, on_chain))

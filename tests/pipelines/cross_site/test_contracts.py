@@ -157,14 +157,19 @@ def test_a_home_that_was_revoked_stays_out_of_the_new_ledger(unshared, tmp_path,
 def test_a_short_reply_stalls_no_run_and_fails_no_audit(unshared, tmp_path, node):
     cuts = []
     with with_short_logs(node, cuts) as url:
-        home = speaking_for(with_ether(unshared, tmp_path / "a", node)[0], "east", url)
+        home = speaking_for(with_ether(unshared, tmp_path / "a", node)[0], "north", url)
+        on_contract_1(home)
+        cuts.extend([list, lambda logs: logs[:1]])  # the second reply ends within the enrolment
         command(home, "ledger", "enrol")
+        assert len(noted(home)["members_of"]) == 1
+        command(home, "ledger", "enrol")
+        assert len(noted(home)["members_of"]) == 3
         cuts.extend([lambda logs: []] * 10)
         with pytest.raises(LedgerError, match="gives less of the log"):
             share(home)
         cuts[1:] = []
         assert share(home) == 0  # they had been sent
-        assert (disclosed(home), step_notes.is_due(home)) == ({"east": "shape"}, False)
+        assert (disclosed(home), step_notes.is_due(home)) == ({"north": "shape"}, False)
         for audit in (failures, lambda home: [one for one in event_checks(home) if not one.passed]):
             cuts.append(lambda logs: logs[:-1])
             assert (audit(home), cuts) == ([], [])
