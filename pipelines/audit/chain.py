@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from functools import partial
 
 from anomaly_core.ledger.client import Ledger
+from anomaly_core.ledger.counted_log import whole_history
 from anomaly_core.ledger.entries import Entry, entries_of, with_currency
-from anomaly_core.ledger.following import whole_history
 from anomaly_core.ledger.history import Stored
 from anomaly_core.progress import tracked
 from anomaly_core.reading.account import counted

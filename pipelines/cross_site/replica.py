@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from anomaly_core.ledger.client import Ledger, connected
+from anomaly_core.ledger.counted_log import Position, read_on
 from anomaly_core.ledger.entries import Entry, entries_of, with_currency
 from anomaly_core.ledger.errors import LedgerError, Refused
-from anomaly_core.ledger.following import Position, read_on
 from anomaly_core.ledger.history import History
 from anomaly_core.ledger.keys import Identity
 from pipelines.cross_site import step_notes

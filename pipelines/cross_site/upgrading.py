@@ -8,7 +8,7 @@ from anomaly_core.errors import InputError
 from anomaly_core.files import write_text
 from anomaly_core.ledger.client import Ledger
 from anomaly_core.ledger.compiled import LATEST
-from anomaly_core.ledger.following import whole_history
+from anomaly_core.ledger.counted_log import whole_history
 from anomaly_core.ledger.history import History
 from pipelines.cross_site import step_notes
 from pipelines.cross_site.replica import Replica, opened_ledger, successors, upgrade_file

@@ -3,7 +3,7 @@ from functools import cache
 
 import pytest
 
-from anomaly_core.ledger import following
+from anomaly_core.ledger import counted_log
 from tests.anomaly_core.ledger.chains import AUTHORITY, MEMBER, STRANGER, anvil, ask, fund
 from tests.pipelines.servers import free_port
 
@@ -23,7 +23,7 @@ def version():
 @pytest.fixture
 def node(running_anvil, version, monkeypatch):
     """The address of an empty chain on which the three homes have ether, under the oldest rules for the contract."""
-    monkeypatch.setattr(following, "PAUSE_SECONDS", [0] * len(following.PAUSE_SECONDS))
+    monkeypatch.setattr(counted_log, "PAUSE_SECONDS", [0] * len(counted_log.PAUSE_SECONDS))
     url = running_anvil("shanghai" if version == 1 else "london")
     empty = ask(url, "evm_snapshot")["result"]
     for identity in (AUTHORITY, MEMBER, STRANGER):

@@ -8,8 +8,8 @@ import pytest
 from anomaly_core.ledger import client, transactions
 from anomaly_core.ledger.client import Ledger, connected
 from anomaly_core.ledger.compiled import MOST_BATCHES, MOST_SITES
+from anomaly_core.ledger.counted_log import Position, read_on, whole_history
 from anomaly_core.ledger.errors import LedgerError
-from anomaly_core.ledger.following import Position, read_on, whole_history
 from anomaly_core.ledger.history import History
 from tests.anomaly_core.ledger.chains import (
     AUTHORITY,

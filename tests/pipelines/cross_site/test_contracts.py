@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from anomaly_core.errors import InputError
-from anomaly_core.ledger import following
+from anomaly_core.ledger import counted_log
 from anomaly_core.ledger.client import Ledger
 from anomaly_core.ledger.errors import LedgerError
 from anomaly_core.ledger.keys import Identity
@@ -34,7 +34,7 @@ assert publish_patterns(open_home(sys.argv[1]))
 
 @pytest.fixture
 def node(monkeypatch):
-    monkeypatch.setattr(following, "PAUSE_SECONDS", [0] * len(following.PAUSE_SECONDS))
+    monkeypatch.setattr(counted_log, "PAUSE_SECONDS", [0] * len(counted_log.PAUSE_SECONDS))
     monkeypatch.setattr(step_notes, "POLL_SECONDS", PATIENCE_SECONDS)
     with anvil(free_port(), "shanghai") as url:
         yield url
