@@ -25,7 +25,7 @@ def running(programs, folder, port):
     # PostgreSQL refuses to run as root.
     options = {"cwd": folder, "stdout": subprocess.DEVNULL} | ({"user": "nobody"} if os.geteuid() == 0 else {})
     (folder / "password").write_text(PASSWORD)
-    initial = "-D", "data", "-U", "plantwatch", "--pwfile", "password", "-A", "scram-sha-256", "-E", "UTF8", "-N"
+    initial = "-D", "data", "-U", "plantwatch", "--pwfile", "password", "-A", "md5", "-E", "UTF8", "-N"
     subprocess.run([programs / "initdb", *initial, "--no-locale"], check=True, **options)
     command = [programs / "postgres", "-D", "data", "-h", "127.0.0.1", "-p", str(port), "-k", "", "-F"]
     with subprocess.Popen(command, **options) as server:
@@ -63,13 +63,14 @@ def ask(address, database, sql):
 
 @pytest.mark.servers
 def test_a_home_keeps_its_runs_and_models_there_and_passes_its_audit(postgres, tmp_path, plantwatch, monkeypatch):
-    home = new_home(tmp_path, monitoring='method = "pca"')
+    # Few days, as Dagster opens some fifty connections for each.
+    home = new_home(tmp_path, monitoring='method = "pca"', more="[sites.pump]\nwarmup_days = 3")
     manual = Path(ROOT, "docs/operating.md").read_text()
     with (home.dagster / "dagster.yaml").open("a") as settings:
         settings.write(re.search("```yaml\n(storage:.*?)```", manual, re.DOTALL)[1])
     for name, url in re.findall(r"^(\w+)=(postgresql\S+)$", manual, re.MULTILINE):
         monkeypatch.setenv(name, url.replace("USER:PASSWORD@HOST", postgres))
-    drop(home, "pump.csv", pump())
+    drop(home, "pump.csv", pump(4, faults=[(3, 8, 5)]))
     plantwatch("run", "--home", home.root)
     plantwatch("audit", "--all", "--home", home.root)
     runs = ask(postgres, "dagster", "SELECT run_id FROM runs WHERE status = 'SUCCESS'")
@@ -77,6 +78,6 @@ def test_a_home_keeps_its_runs_and_models_there_and_passes_its_audit(postgres, t
     lineage = query(home, "FROM event_lineage")
     assert {*lineage["dagster_run_id"]} <= {*runs}
     assert [*{*lineage["mlflow_name"]}] == champions != []
-    assert len(query(home, "FROM scores")) == 24 * 24
+    assert len(query(home, "FROM scores")) == 4 * 24
     files = [path for path in home.root.rglob("*") if path.is_file()]
     assert [path for path in files if path.suffix == ".db" or PASSWORD.encode() in path.read_bytes()] == []
