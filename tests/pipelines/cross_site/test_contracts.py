@@ -71,6 +71,7 @@ def with_ether(unshared, path, node):
     return home, identity
 
 
+@pytest.mark.parametrize("released", ["71c2036"], indirect=True)  # the release before has the same ledger code
 def test_a_released_ledger_goes_on_and_moves_to_contract_2(released, unshared, original, tmp_path):  # noqa: F811
     home = unshared
     released(PUBLISH, home.root, cwd=tmp_path)
