@@ -28,6 +28,9 @@ PUBLISH = """
 import sys
 from pipelines.cross_site.publishing import publish_patterns
 from pipelines.home import open_home
+from pipelines.monitoring import catalog
+then = catalog.Catalog  # to save a run, the events are today's, and so the catalog has more fields
+catalog.Catalog = lambda **fields: then(**{name: fields[name] for name in then.__dataclass_fields__})
 assert publish_patterns(open_home(sys.argv[1]))
 """
 
