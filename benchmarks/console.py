@@ -121,19 +121,20 @@ def simulate_readings(site: Site, times: np.ndarray, rng: np.random.Generator) -
 
 
 class Visitor:
-    def __init__(self, address: str) -> None:
-        self.address, self.session = address, requests.Session()
+    def __init__(self, address: str, server: psutil.Process) -> None:
+        self.address, self.server, self.session = address, server, requests.Session()
         self.session.trust_env = False
 
     def time(self, what: str, paths: Iterable[str], form: dict[str, str] | None = None) -> requests.Response:
-        taken = []
+        taken, worked = [], sum(self.server.cpu_times()[:2])
         for path in paths:
             started = time.perf_counter()
             answer = self.session.request("POST" if form else "GET", self.address + path, data=form)
             taken.append(time.perf_counter() - started)
             assert answer.ok, answer.text
         verdict = "  over the target" * (max(taken) > TARGET_SECONDS)
-        print(f"{what:<58}{1000 * statistics.median(taken):>8,.0f}{1000 * max(taken):>9,.0f}{verdict}", flush=True)
+        figures = statistics.median(taken), max(taken), (sum(self.server.cpu_times()[:2]) - worked) / len(taken)
+        print(f"{what:<56}", *(f"{1000 * one:>8,.0f}" for one in figures), verdict, flush=True)
         return answer
 
 
@@ -146,7 +147,7 @@ def zooms(name: str, share: float) -> list[str]:
 
 
 def visit(visitor: Visitor) -> None:
-    print(f"{'milliseconds':<58}{'median':>8}{'slowest':>9}")
+    print(f"{'milliseconds':<56}", *(f"{name:>8}" for name in ("median", "slowest", "mean CPU")))
     for name in LARGE:  # the console reads its largest sites as it starts, and these two requests wait for that
         visitor.time(f"{name}: first chart, right after the start", zooms(name, 1)[:1])
     for what, path in {
@@ -177,7 +178,7 @@ def main(folder: Path) -> None:
             address = server.stdout.readline().strip()
             print(f"Simulated: {SITES:,} sites, {SITES * INCIDENTS_EACH:,} incidents.", end=" ")
             print(f"The console started in {time.perf_counter() - started:.1f} s.")
-            visit(Visitor(address))
+            visit(Visitor(address, psutil.Process(server.pid)))
             print(f"Its memory: {psutil.Process(server.pid).memory_info().rss / 2**20:,.0f} MB")
         finally:
             for process in (*psutil.Process(server.pid).children(recursive=True), server):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import multiprocessing
 import signal
 import socket
@@ -73,6 +74,7 @@ def serving_console(home: Home, listener: socket.socket, token: str | None) -> I
     for everywhere in ("//0.0.0.0:", "//[::]:"):
         address = address.replace(everywhere, f"//{socket.gethostname()}:")
     with running(home, listener, token, Commands(update, audit_page)) as server:
+        gc.freeze()  # or a page would now and then wait while Python searches all the libraries for cycles
         note_addresses(home, console=address)
         yield address, server
 

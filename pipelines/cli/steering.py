@@ -65,6 +65,7 @@ def mark(
     opened = open_home(home)
     from pipelines.alerts.notices import accept_notice, notices
     from pipelines.monitoring import feedback
+    from pipelines.publishing import outputs
 
     if any(notice["notice_id"] == event_id for notice in notices(opened)):
         if verdict != Verdict.NEW_NORMAL:
@@ -82,7 +83,11 @@ def mark(
         return
     marked = feedback.mark(opened, event_id, verdict.value, comment)
     print(printable(f"Event {event_id} at {marked['site']} is marked as {verdict.value}."))
-    follow_verdicts(opened, [marked["site"]])
+    if verdict == Verdict.NEW_NORMAL:
+        follow_verdicts(opened, [marked["site"]])
+        return
+    with progress_bars():
+        outputs.publish(opened)
     if verdict == Verdict.FALSE_ALARM and marked.get("status") == "ongoing":
         note(f"That covers it up to {marked['end']}. If it goes on it is told again, unless you mark it new-normal.")
 

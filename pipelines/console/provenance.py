@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from itertools import groupby
 
+from anomaly_core.errors import InputError
 from pipelines.monitoring.models import model_records, reigns
 from pipelines.monitoring.site import Site, Source
 from pipelines.store.lake import Record
@@ -33,8 +34,11 @@ def provenance_of(site: Site, event: Record) -> Provenance:
     )
 
 
-def _mlflow_run(site: Site, model: Record) -> str:
-    usual = Tracker(site.home).run_url(model["mlflow_experiment_id"], model["mlflow_run_id"])
+def _mlflow_run(site: Site, model: Record) -> str | None:
+    try:
+        usual = Tracker(site.home).run_url(model["mlflow_experiment_id"], model["mlflow_run_id"])
+    except InputError:  # MLflow's address is in a variable that only the runs have
+        return None
     address = last_address(site.home, "mlflow")
     return f"{address}/#{usual.partition('#')[2]}" if address else usual
 

@@ -26,6 +26,7 @@ from pipelines.store.web_addresses import site_path
 
 router = APIRouter()
 LISTED_INCIDENTS = 8
+EARLIEST, LATEST = datetime(1700, 1, 1), datetime(2200, 1, 1)  # far beyond these, time zones overflow
 
 
 @router.get("/sites/{key}")
@@ -97,7 +98,7 @@ def _summary(snapshot: Snapshot, key: str) -> SiteSummary:
 def _stored_span(site: SiteSummary, start: datetime, end: datetime) -> tuple[datetime, datetime]:
     if end < start:
         raise InputError("The fault ends before it starts. Go back and swap the two times.")
-    edges = pd.DatetimeIndex([start, end])
+    edges = pd.DatetimeIndex([min(max(edge, EARLIEST), LATEST) for edge in (start, end)])
     if site.timezone:  # where the clocks went back, the span covers both hours
         edges = edges.tz_localize(site.timezone, np.array([True, False]), "shift_forward")
     first, last = stored_times(edges)

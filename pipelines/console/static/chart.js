@@ -185,7 +185,7 @@ class Chart {
       finish();
       const stretch = [Math.min(x(down), x(up)), Math.max(x(down), x(up))].map((left) => plot.posToVal(left, "x"));
       if (Math.abs(up.clientX - down.clientX) < LEAST_DRAG) {
-        // A finger has no hover, so its tap is left to show the value.
+        panel.pointAt(x(up)); // all that a finger's tap does, as it has no hover
         const href = up.pointerType === "mouse" && tool !== "mark" && panel.spanAt(stretch[0])?.href;
         if (href && href !== location.pathname) location.assign(href);
       } else if (tool === "zoom") this.#move(stretch);
@@ -204,7 +204,7 @@ class Chart {
     fields.channel.value = panel.channel;
     fields.start.value = this.#scene.clock.wall(Math.floor(within.length > 1 ? within[0] : start));
     fields.end.value = this.#scene.clock.wall(Math.ceil(within.length > 1 ? within.at(-1) : end));
-    fields.comment.focus({ preventScroll: true });
+    fields.comment.focus({ preventScroll: getComputedStyle(fields.comment.form).position === "sticky" });
     this.#showDraft();
   }
 

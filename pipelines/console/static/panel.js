@@ -33,6 +33,12 @@ function numberText(value, digits) {
   });
 }
 
+/** Short enough for the axis. */
+function tickText(/** @type {number} */ value) {
+  const isLong = Math.abs(value) >= 1e5 && Math.abs(value) < 1e15;
+  return isLong ? value.toLocaleString("en", { notation: "compact", maximumFractionDigits: 4 }) : numberText(value, 7);
+}
+
 /** @param {string} tag @param {object} properties @returns {any} */
 const element = (tag, properties = {}) => Object.assign(document.createElement(tag), properties);
 
@@ -74,8 +80,12 @@ export class Panel {
     const at = (plot.cursor.idx ?? plot.posToIdx(plot.over.clientWidth / 2)) + count;
     const left = plot.valToPos(plot.data[TIME][at], "x");
     this.#readout.ariaLive = "polite";
-    // The cursors of the other panels follow only if it is published.
-    if (left >= 0 && left <= plot.over.clientWidth) /** @type {any} */ (plot).setCursor({ left, top: 1 }, true, true);
+    if (left >= 0 && left <= plot.over.clientWidth) this.pointAt(left);
+  }
+
+  /** Show the values at this pixel, in every panel. */
+  pointAt(/** @type {number} */ left) {
+    /** @type {any} */ (this.plot).setCursor({ left, top: 1 }, true, true);
   }
 
   /**
@@ -107,7 +117,7 @@ export class Panel {
     return {
       width,
       height,
-      padding: [6, 14, 0, 0],
+      padding: [6, 20, 0, 0],
       pxAlign: false,
       legend: { show: false },
       cursor: {
@@ -125,7 +135,7 @@ export class Panel {
           grid,
           size: width < 500 ? 46 : 58,
           space: 22,
-          values: (_plot, values) => values.map((value) => numberText(value, 7)),
+          values: (_plot, values) => values.map(tickText),
         },
       ],
       series: [

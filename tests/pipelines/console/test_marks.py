@@ -2,10 +2,12 @@
 
 import pandas as pd
 
+from pipelines.cli import steering
 from pipelines.monitoring import retraining
 from pipelines.monitoring.event_tables import stale_events, stored_events
 from pipelines.monitoring.site import editing_site, load_site
 from pipelines.monitoring.verdicts import verdicts
+from pipelines.store.warehouse import query
 from pipelines.store.web_addresses import incident_path, site_path
 from tests.pipelines.console.conftest import ODD_NAME
 from tests.pipelines.homes import catch_up, day, rows
@@ -46,3 +48,13 @@ def test_retraining_counts_a_missed_fault_as_labelled(console, home, monkeypatch
 
     console.post(f"{site_path(ODD_NAME)}/missed/{mark.event_id}/undo")
     assert verdicts(home) == []
+
+
+def test_a_mistyped_year_labels_no_reading_yet_to_come_and_the_command_undoes_the_mark(console, home, capsys):
+    form = {"channel": "flow", "start": f"{day(29)}T20:00", "end": "9999-12-31T23:59"}
+    console.post(f"{site_path(ODD_NAME)}/missed", data=form)
+    [mark] = verdicts(home)
+    assert mark["end"] == pd.Timestamp(f"{day(29)} 14:00")  # its last reading, in UTC
+    steering.mark(mark["event_id"], steering.Verdict.UNDO, home=home.root)
+    assert "is no longer marked as confirmed" in capsys.readouterr().out
+    assert query(home, "FROM feedback").empty

@@ -13,6 +13,7 @@ from anomaly_core.files import safe_name
 from pipelines.orchestration.assets.freshness import site_key
 from pipelines.orchestration.planning import due_ranges
 from pipelines.store.warehouse import query
+from pipelines.store.web_addresses import incident_address
 from tests.pipelines.alerts.listeners import listening
 from tests.pipelines.homes import RESULTS, configure, day, drop, new_home, pump
 from tests.pipelines.servers import Ui, eventually, free_port, running_ui, started
@@ -152,6 +153,8 @@ def test_a_killed_run_is_retried_at_once_and_told_of_and_then_the_heartbeat_goes
 
 def test_servers_listen_on_loopback_only_once_per_home_and_stop_when_told(home, ui, plantwatch):
     assert "already running" in plantwatch("ui", "--home", home.root, exit_code=2).stderr
+    assert incident_address(home, "x") == f"{ui.console}/incidents/x"
+    assert requests.get(f"{ui.console}/fleet").ok
     children = psutil.Process(ui.process.pid).children(recursive=True)
     listening = [
         link
