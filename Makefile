@@ -1,8 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+# Tests run side by side, so each keeps to one thread.
+PYTEST := OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
 
-.PHONY: install run test check lock
+.PHONY: install run test quick check lock
 
 install: $(INSTALLED)
 
@@ -15,15 +17,18 @@ $(INSTALLED): pyproject.toml requirements.lock
 run: install
 	$(BIN)/plantwatch demo
 
-# Tests run side by side, so each keeps to one thread.
 test: install
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile --no-loadscope-reorder
+	$(PYTEST)
+
+quick: install
+	$(PYTEST) -m 'not (slow or servers or realdata)'
 
 check: install
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/oxlint --deny-warnings pipelines/console/static
 
 # Records the versions in .venv. Build labels such as +cpu are cut, so that the lock holds on any machine.
 lock:

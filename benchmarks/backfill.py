@@ -16,8 +16,8 @@ from pathlib import Path
 import pandas as pd
 
 from anomaly_core.simulation import simulate_plant
+from pipelines.monitoring.covered_days import open_stretches
 from pipelines.monitoring.site import load_site
-from pipelines.monitoring.stretches import open_stretches
 from pipelines.monitoring.told import told_of
 from pipelines.store.home import Home, create_home
 

@@ -15,10 +15,10 @@ from anomaly_core.errors import InputError
 from anomaly_core.file_names import site_of_file
 from anomaly_core.files import digest
 from pipelines.monitoring.catalog import update_catalog
+from pipelines.monitoring.covered_days import stretches_with
 from pipelines.monitoring.inbox import Seen
 from pipelines.monitoring.merging import merge
 from pipelines.monitoring.site import Day, Site, Source, editing_site
-from pipelines.monitoring.stretches import stretches_with
 from pipelines.store.home import Home
 from pipelines.store.lake import Record, now, read_records, write_records
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
 from itertools import starmap
@@ -105,14 +105,16 @@ class Site:
     @contextmanager
     def stamping(self, step: str, stamps: dict[str, str]) -> Iterator[None]:
         """Clear the days' stamps while the block writes them, so that a crash leaves them to be done again."""
-        self.forget(step, stamps)
+        # Readings and scores follow from their stamp alone, so a backfill that is cut short leaves them up to date.
+        cleared = [
+            date
+            for date, stamp in stamps.items()
+            if (old := getattr(self.days[date], step)) and (old != stamp or step == "events")
+        ]
+        if cleared:
+            self._stamp(step, dict.fromkeys(cleared, ""))
         yield
         self._stamp(step, stamps)
-
-    def forget(self, step: str, dates: Collection[str]) -> None:
-        """Leave these days to be done again."""
-        if any(getattr(self.days[date], step) for date in dates):
-            self._stamp(step, dict.fromkeys(dates, ""))
 
     def _stamp(self, step: str, stamps: dict[str, str]) -> None:
         for date, stamp in stamps.items():

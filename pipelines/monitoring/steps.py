@@ -46,12 +46,10 @@ def first_model(site: Site, request: Request) -> int:
 
 
 def scores(site: Site, request: Request) -> int:
-    if request.only_stale:
-        written = review(site, request.last, request.run_id)
-        return written + write_scores(site, request.days(site, stale_scores), request.run_id)
-    site.forget("scores", request.days(site, stale_scores))
-    written = review(site, request.last, request.run_id, again_from=request.first)
-    return written + scores(site, replace(request, only_stale=True))
+    again_from = None if request.only_stale else request.first
+    written = write_scores(site, request.days(site, stale_scores), request.run_id) if again_from else 0
+    written += review(site, request.last, request.run_id, again_from=again_from)
+    return written + write_scores(site, replace(request, only_stale=True).days(site, stale_scores), request.run_id)
 
 
 def events(site: Site, request: Request) -> int:

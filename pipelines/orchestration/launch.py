@@ -1,5 +1,6 @@
 """Running jobs from the command line, recorded in the home's Dagster instance so that they show in the UI."""
 
+import logging
 import os
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
@@ -22,12 +23,27 @@ _QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 def home_instance(home: Home) -> Iterator[dg.DagsterInstance]:
     """The home's instance. The jobs that are run inside the block are those of this home."""
     os.environ[HOME_VARIABLE] = str(home.root)
-    with home.lock("dagster"):  # two processes must not both create its databases
+    with home.lock("dagster"), _explaining_postgres():  # two processes must not both create its databases
         _create_databases(home)
         instance = dg.DagsterInstance.from_config(str(home.dagster))
         live_runs(home, instance)
     with instance:
         yield instance
+
+
+@contextmanager
+def _explaining_postgres() -> Iterator[None]:
+    """Dagster logs each attempt to connect, and then raises an error that names no cause."""
+    logging.disable(logging.WARNING)
+    try:
+        yield
+    except Exception as error:
+        if type(error).__name__ != "DagsterPostgresException":  # its package is an extra
+            raise
+        cause = str(error.__cause__).partition("\n")[0]
+        raise OSError(f"Dagster's database cannot be used: {cause}. Start it, or mend its address.") from None
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 def _create_databases(home: Home) -> None:

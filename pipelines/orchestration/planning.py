@@ -5,13 +5,13 @@ from datetime import date
 
 from pipelines.cross_site import step_notes as cross_site
 from pipelines.monitoring.catalog import last_open_day
+from pipelines.monitoring.covered_days import latest_day
 from pipelines.monitoring.event_tables import stale_events
 from pipelines.monitoring.model_registry import is_out_of_step
 from pipelines.monitoring.readings import stale_readings
 from pipelines.monitoring.reviews import unreviewed_days
 from pipelines.monitoring.scores import stale_scores
 from pipelines.monitoring.site import Site, all_sites
-from pipelines.monitoring.stretches import latest_day
 from pipelines.publishing.outputs import is_published
 from pipelines.store.home import Home
 from pipelines.store.tracking import Tracker

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import re
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -103,6 +104,10 @@ def locate_home(path: Path | str | None = None) -> Home:
     root = Path(path or os.environ.get(HOME_VARIABLE) or DEFAULT_HOME).expanduser().resolve()
     if "?" in str(root):
         raise InputError(f"{root} cannot be a home: DuckDB cannot write to a path with '?' in it. Rename the folder.")
+    if escape := re.search("%[0-9a-fA-F]{2}", str(root)):
+        raise InputError(
+            f"{root} cannot be a home: Dagster would take {escape[0]!r} for an escaped character. Rename the folder."
+        )
     return Home(root)
 
 

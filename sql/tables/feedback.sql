@@ -1,4 +1,4 @@
--- Users' verdicts on events.
+-- Users' verdicts on events, and the faults that they marked as missed, whose ids are of no event.
 CREATE TABLE feedback (
     event_id VARCHAR, -- the incident, in `events`
     site VARCHAR, -- the site's name

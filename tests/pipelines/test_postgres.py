@@ -61,6 +61,17 @@ def ask(address, database, sql):
         return cursor.description and [value for (value,) in cursor]
 
 
+def test_a_server_that_is_down_gives_one_message(tmp_path, plantwatch):
+    home, url = new_home(tmp_path), f"postgresql+psycopg2://plantwatch:{PASSWORD}@127.0.0.1:{free_port()}/dagster"
+    with (home.dagster / "dagster.yaml").open("a") as settings:
+        settings.write(f"storage:\n  postgres:\n    postgres_url: {url}\n")
+    drop(home, "pump.csv", pump(1))
+    said = plantwatch("run", "--home", home.root, exit_code=1).stderr
+    assert said.splitlines()[-1].startswith("error: Dagster's database cannot be used")
+    assert "Traceback" not in said
+    assert PASSWORD not in said
+
+
 @pytest.mark.servers
 def test_a_home_keeps_its_runs_and_models_there_and_passes_its_audit(postgres, tmp_path, plantwatch, monkeypatch):
     # Few days, as Dagster opens some fifty connections for each.

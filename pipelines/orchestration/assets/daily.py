@@ -22,6 +22,7 @@ from pipelines.orchestration.resources.mlflow_resource import MlflowResource
 from pipelines.orchestration.run_tags import ONLY_STALE
 from pipelines.store.code_version import code_version
 from pipelines.store.home import locate_home
+from pipelines.store.web_addresses import console_address
 
 days = daily_partitions(locate_home())
 
@@ -178,7 +179,11 @@ def events(context: dg.AssetExecutionContext, home: HomeResource, dask: DaskReso
     delivery = tell(opened)
     context.log.info(f"Messages sent: {delivery.sent:,}")
     incidents = summaries.incidents_by_day(opened)
-    _describe_days(context, lambda day: _listing("incidents", incidents[day]))
+
+    def link(day: str) -> dict[str, Any]:
+        return {"console": dg.MetadataValue.url(f"{console_address(opened)}/?since={day}&until={day}")}
+
+    _describe_days(context, lambda day: _listing("incidents", incidents[day]) | link(day))
     return dg.MaterializeResult(
         data_version=dg.DataVersion(summaries.data_version(opened, "events", *_span(context))),
         check_results=[check, check_result(DELIVERED, delivery.problems, warn=True)],
@@ -194,6 +199,7 @@ def report(context: dg.AssetExecutionContext, home: HomeResource) -> dg.Material
     version = outputs.publish(opened)
     paths = {"report": opened.report, "warehouse": opened.warehouse}
     return dg.MaterializeResult(
-        metadata={name: dg.MetadataValue.path(path) for name, path in paths.items()},
+        metadata={name: dg.MetadataValue.path(path) for name, path in paths.items()}
+        | {"console": dg.MetadataValue.url(console_address(opened))},
         data_version=dg.DataVersion(version),
     )

@@ -6,7 +6,7 @@ from itertools import pairwise
 import dagster as dg
 
 from pipelines.monitoring.catalog import DAYS_AHEAD, last_open_day
-from pipelines.monitoring.stretches import open_stretches
+from pipelines.monitoring.covered_days import open_stretches
 from pipelines.store.home import Home
 
 DAY = timedelta(days=1)

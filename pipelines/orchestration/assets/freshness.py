@@ -10,6 +10,7 @@ from anomaly_core.files import safe_name
 from pipelines.monitoring.catalog import load_catalog
 from pipelines.store.home import Home
 from pipelines.store.settings import Settings
+from pipelines.store.web_addresses import site_address
 
 LATEST = "latest_reading"
 
@@ -29,7 +30,7 @@ def site_assets(home: Home) -> list[dg.AssetSpec]:
             deps=["readings"],
             group_name="sites",
             description="Updated whenever the site delivers a reading newer than its last.",
-            metadata={"site": dg.MetadataValue.text(name)},
+            metadata={"site": dg.MetadataValue.text(name), "console": dg.MetadataValue.url(site_address(home, name))},
             freshness_policy=dg.FreshnessPolicy.time_window(timedelta(hours=settings.for_site(name).silent_hours)),
         )
         for name in load_catalog(home).sites_with_readings

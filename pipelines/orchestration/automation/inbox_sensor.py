@@ -7,7 +7,7 @@ import dagster as dg
 
 from anomaly_core.files import digest
 from pipelines.monitoring import inbox
-from pipelines.monitoring.stretches import latest_day
+from pipelines.monitoring.covered_days import latest_day
 from pipelines.orchestration.automation import jobs
 from pipelines.orchestration.failed_runs import failed_since
 from pipelines.orchestration.resources.home_resource import HomeResource

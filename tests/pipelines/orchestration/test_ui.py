@@ -21,7 +21,7 @@ from tests.pipelines.servers import Ui, eventually, free_port, running_ui, start
 pytestmark = pytest.mark.servers
 
 ASSETS = ["source_files", "readings", "site_models", "scores", "events", "report"]
-SITES = '[sites.drifter]\nmethod = "pca"\ntraining_days = 14\n[sites.pump]\nsilent_hours = 0.017'
+SITES = '[sites.drifter]\nmethod = "pca"\ntraining_days = 14\nreplay = false\n[sites.pump]\nsilent_hours = 0.017'
 LOCATION = {"repositoryLocationName": "plantwatch", "repositoryName": "__repository__"}
 
 
@@ -91,6 +91,28 @@ def test_a_backfill_from_the_web_server_is_one_run_and_changes_nothing(home, ui)
     assert all(query(home, sql).equals(before[name]) for name, sql in RESULTS.items())
 
 
+def test_each_partition_has_its_own_figures_and_only_days_with_readings_are_partitions(home, ui):
+    def figures(asset, number):
+        with dg.DagsterInstance.from_config(str(home.dagster)) as instance:
+            chosen = dg.AssetRecordsFilter(dg.AssetKey(asset), asset_partitions=[day(number)])
+            [record] = instance.fetch_materializations(chosen, limit=1).records
+        return {name: entry.value for name, entry in record.asset_materialization.metadata.items()}
+
+    for number in (12, 18, 19):
+        alarms, incidents = (
+            query(home, f"SELECT count(*) FROM {rows}::DATE = '{day(number)}'").iloc[0, 0]
+            for rows in ("scores WHERE alarm AND timestamp", "events WHERE start")
+        )
+        assert figures("scores", number) == {"sites": 2, "rows": 48, "alarms": alarms, "trials": 0}
+        assert figures("events", number)["incidents"] == incidents
+    assert figures("events", 18)["incidents"] > figures("events", 12)["incidents"]
+    nodes = ui.graphql("{ assetNodes { assetKey { path } partitionKeys dependencyKeys { path } } }")["assetNodes"]
+    nodes = {dg.AssetKey(node["assetKey"]["path"]): node for node in nodes}
+    assert nodes[dg.AssetKey("scores")]["partitionKeys"] == [*map(day, range(40))]
+    assert {"path": ["challengers"]} in nodes[dg.AssetKey("scores")]["dependencyKeys"]
+    assert nodes[site_key("pump")]["dependencyKeys"] == [{"path": ["readings"]}]
+
+
 def test_the_weekly_schedule_is_on_and_asks_for_every_site(ui):
     selector = LOCATION | {"scheduleName": "weekly_retraining"}
     state = ui.graphql(
@@ -107,6 +129,15 @@ def test_the_weekly_schedule_is_on_and_asks_for_every_site(ui):
     )
     [request] = tick["scheduleDryRun"]["evaluationResult"]["runRequests"]
     assert all(word in request["runConfigYaml"] for word in ("drifter", "pump", "schedule"))
+
+
+def test_a_backfill_that_is_cancelled_stops_and_leaves_nothing_to_do(home, ui):
+    with home.lock(f"site-{safe_name('pump')}"):  # so that only Cancel can end the run
+        backfill = ui.start_backfill(["readings", "scores"])
+        eventually(lambda: ui.runs()[-1]["status"] == "STARTED" and [*home.locks.glob("run-*.held")], "the run")
+        ui.cancel(backfill)
+        assert ui.ended(backfill) == "CANCELED"
+    assert due_ranges(home) == []
 
 
 def test_a_site_that_has_gone_silent_fails_its_freshness_policy(home, ui):
@@ -138,7 +169,8 @@ def test_a_killed_run_is_retried_at_once_and_told_of_and_then_the_heartbeat_goes
         )
         with home.lock(f"site-{safe_name('pump')}"):  # the run waits for this, and is killed meanwhile
             receipts = len([*home.lake.glob("source_files/*.parquet")])
-            drop(home, ".pump", pump(41)).rename(home.inbox / "pump.csv")
+            pump(41).to_csv(home.inbox / ".pump.gz", index=False)  # the sensor leaves a packed file to a run
+            (home.inbox / ".pump.gz").rename(home.inbox / "pump.csv.gz")
             eventually(lambda: len([*home.lake.glob("source_files/*.parquet")]) > receipts, "the file to be read")
             [run_id] = (run["runId"] for run in ui.runs() if (run["jobName"], run["status"]) == ("intake", "STARTED"))
             [mark] = home.locks.glob(f"run-{run_id}-*.held")
