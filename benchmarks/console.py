@@ -6,6 +6,7 @@ It has 1,000 sites with 50,000 incidents. Two of the sites have 5 million rows o
 and a row a second at the other. The rest have a year's account of days, but no readings. FOLDER keeps the home.
 """
 
+import os
 import statistics
 import subprocess
 import sys
@@ -170,10 +171,11 @@ def visit(visitor: Visitor) -> None:
     visitor.time("a verdict and its page, while the warehouse is rebuilt", marked, {"verdict": "confirmed"})
 
 
-def main(folder: Path) -> None:
+def main(folder: Path, scratch: str) -> None:
     home = Home(folder) if (folder / "lake" / "catalog.json").exists() else simulate_home(folder)
     started, command = time.perf_counter(), [COMMAND, "console", "--home", home.root, "--port", "0"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
+    env = os.environ | {"TMPDIR": scratch}  # as it is killed, it leaves its temporary folders
+    with subprocess.Popen(command, env=env, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
         try:
             address = server.stdout.readline().strip()
             print(f"Simulated: {SITES:,} sites, {SITES * INCIDENTS_EACH:,} incidents.", end=" ")
@@ -187,4 +189,4 @@ def main(folder: Path) -> None:
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        main(Path(sys.argv[1] if sys.argv[1:] else scratch).resolve())
+        main(Path(sys.argv[1] if sys.argv[1:] else scratch).resolve(), scratch)
