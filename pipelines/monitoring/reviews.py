@@ -4,9 +4,8 @@ Each day is reviewed once, when it is first scored, and again only by a backfill
 champion, and again after each promotion, so that days on which nothing is decided cost nothing.
 """
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from contextlib import suppress
-from itertools import pairwise
 
 from pipelines.monitoring.clock import shifted
 from pipelines.monitoring.decisions import (
@@ -52,19 +51,22 @@ def review(site: Site, last: str, run_id: str, *, again_from: str | None = None)
 
 
 def _replay(site: Site, days: list[str], wanted: set[str], run_id: str) -> int:
-    written, scored_through, first_scored = 0, "", reigns(site)[0].first_day
-    for at, (eve, date) in enumerate(pairwise(days)):
-        if date not in wanted or eve < first_scored:
+    # No challenger can be tried until a day to learn from, and the days of a trial, follow the warm-up.
+    earliest = bisect_left(days, reigns(site)[0].first_day) + site.settings.trial_days
+    written, stale, triggers = 0, list[str](), None
+    for at in range(earliest, len(days) - 1):
+        eve, date = days[at : at + 2]
+        if date not in wanted:
             continue
-        if eve > scored_through:
-            scored_through = days[min(at + DAYS_SCORED_AHEAD, len(days) - 1)]
-            # The newest day is left, as its model may be about to change and it is often the only one to score.
-            limit = scored_through if scored_through < days[-1] or at + 2 < len(days) else eve
-            written += write_scores(site, [one for one in stale_scores(site) if one <= limit], run_id)
+        if triggers is None or (stale and stale[0] <= eve):
+            stale = stale_scores(site)
+            if stale and stale[0] <= eve:
+                ahead = bisect_right(stale, days[min(at + DAYS_SCORED_AHEAD, len(days) - 1)])
+                written, stale = written + write_scores(site, stale[:ahead], run_id), stale[ahead:]
             triggers, own = Triggers(site), _automatic(site)
         trigger, held = triggers.between(eve, date), [one for one in own if eve < one["first_day"] <= date]
         if (trigger or held) and _revise(site, held, _decision(site, eve, trigger, run_id), days[-1]):
-            scored_through = ""
+            triggers = None
     return written
 
 
