@@ -6,12 +6,16 @@ several times, which for a year takes many times longer than the work itself. It
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
+from itertools import groupby
 from typing import Any
 
+import dagster as dg
+
 _MODULE, _OPENER = "dagster._core.storage.event_log.sqlite.sqlite_event_log", "create_engine"
+_DAILY_EVENTS = dg.DagsterEventType.ASSET_MATERIALIZATION, dg.DagsterEventType.ASSET_MATERIALIZATION_PLANNED
 
 
 @contextmanager
@@ -41,6 +45,28 @@ def keeping_connections() -> Iterator[None]:
         setattr(sqlite_event_log, _OPENER, original)
         for engine in engines.values():
             Engine.dispose(engine)
+
+
+def store_together(storage: Any, events: Sequence[dg.EventLogEntry]) -> None:
+    """An asset's events for many days in one transaction, as Dagster stores them in PostgreSQL but not in SQLite."""
+    from dagster._core.storage.event_log.schema import SqlEventLogStorageTable as table
+
+    def subject(event: dg.EventLogEntry) -> tuple[Any, ...]:
+        return event.dagster_event_type, event.get_dagster_event().asset_key, event.run_id
+
+    for (kind, _, run_id), group in groupby(events, subject):
+        alike = list(group)
+        if kind not in _DAILY_EVENTS:
+            for event in alike:
+                storage.store_event(event)
+            continue
+        rows = [*map(storage._event_to_row, alike)]
+        with storage.run_connection(run_id) as connection:
+            connection.execute(table.insert(), rows)
+        with storage.index_transaction() as connection:
+            ids = [connection.execute(table.insert(), row).inserted_primary_key[0] for row in rows]
+            storage._store_asset_event_tags(connection, alike, ids)
+            storage._store_asset_event(connection, alike[-1], ids[-1])
 
 
 def _announce_changes(database: str, connection: Any, record: Any) -> None:

@@ -1,20 +1,28 @@
 """The class that a home's dagster.yaml names, so that it is in force in Dagster's own daemon and web server."""
 
+from functools import partial
 from typing import Any
 
 import dagster as dg
 from dagster._core.instance.ref import InstanceRef
+from dagster._core.storage.event_log.sqlite.sqlite_event_log import SqliteEventLogStorage
 from dagster._daemon import controller
 
-from pipelines.orchestration.event_log import keeping_connections
+from pipelines.orchestration.event_log import keeping_connections, store_together
 
 BACKFILL_SECONDS = 3  # between the daemon's looks at backfills, and so until one starts, goes on or is cancelled
+EVENTS_AT_ONCE = 100
 
 
 class HomeInstance(dg.DagsterInstance):
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         controller.DEFAULT_DAEMON_INTERVAL_SECONDS = BACKFILL_SECONDS  # Dagster has no setting for its 30
+        if isinstance(log := self.event_log_storage, SqliteEventLogStorage):
+            vars(log)["store_event_batch"] = partial(store_together, log)
+
+    def _get_event_batch_size(self) -> int:
+        return EVENTS_AT_ONCE
 
     def create_run(self, **keywords: Any) -> dg.DagsterRun:
         with keeping_connections():  # it stores an event for each asset and day that the run is to cover

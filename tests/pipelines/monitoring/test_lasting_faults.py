@@ -42,7 +42,8 @@ def test_runs_every_few_days_give_what_one_backfill_does_and_tell_each_fault_onc
 def test_a_day_is_scored_from_the_kept_memory_unless_a_correction_or_damage_outdates_it(
     readings, tmp_path, monkeypatch
 ):
-    home, read_from, current_series = new_home(tmp_path / "home"), [], memories.current_series
+    home, fresh = (new_home(tmp_path / name, monitoring='retrain = "never"') for name in ("home", "fresh"))
+    read_from, current_series = [], memories.current_series
     feed(home, readings, [40])
     monkeypatch.setattr(memories, "current_series", lambda *days: read_from.append(days[1]) or current_series(*days))
     drop(home, "pump/a.csv", on_days(readings, 40, 41))
@@ -54,7 +55,6 @@ def test_a_day_is_scored_from_the_kept_memory_unless_a_correction_or_damage_outd
     drop(home, "pump/c.csv", on_days(readings, 17, 18))
     catch_up(home)
     assert read_from == ["2024-04-12", "2024-03-04", "2024-03-04"]
-    fresh = new_home(tmp_path / "fresh")
     feed(fresh, readings, [42])
     assert_same_results(home, fresh, ["scores", "events"])
 

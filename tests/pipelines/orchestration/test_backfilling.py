@@ -103,3 +103,31 @@ def test_a_runs_page_sees_events_while_the_run_goes_on(instance):
             eventually(lambda word=word: word in seen, "the watcher")
 
     assert dg.materialize([slow], instance=instance, resources={"home": HomeResource()}).success
+
+
+@pytest.mark.filterwarnings("ignore::dagster.BetaWarning")
+def test_events_that_are_stored_together_read_like_those_stored_one_by_one(instance, tmp_path, monkeypatch, capsys):
+    @dg.asset(
+        partitions_def=dg.DailyPartitionsDefinition(day(0), day(5)),
+        backfill_policy=dg.BackfillPolicy.single_run(),
+        check_specs=[dg.AssetCheckSpec("sound", asset="daily")],
+    )
+    def daily():
+        return dg.MaterializeResult(data_version=dg.DataVersion("1"), check_results=[dg.AssetCheckResult(passed=True)])
+
+    def stored(one):
+        run = dg.materialize([daily], instance=one, tags=range_tags(day(0), day(4)))
+        [asset], log = one.get_asset_records([daily.key]), one.event_log_storage
+        events = [(entry.dagster_event_type, entry.get_dagster_event().partition) for entry in one.all_logs(run.run_id)]
+        latest = asset.asset_entry.last_materialization_record
+        ids = log.get_latest_storage_id_by_partition(daily.key, dg.DagsterEventType.ASSET_MATERIALIZATION)
+        return events, ids, log.get_event_tags_for_asset(daily.key), latest.partition_key, latest.storage_id
+
+    monkeypatch.setattr("pipelines.orchestration.instance.EVENTS_AT_ONCE", 3)
+    singly, store_event = [], instance.event_log_storage.store_event
+    vars(instance.event_log_storage)["store_event"] = lambda event: singly.append(event) or store_event(event)
+    (tmp_path / "plain").mkdir()
+    with dg.DagsterInstance.local_temp(str(tmp_path / "plain")) as plain:
+        assert stored(instance) == stored(plain)
+    assert not any(event.dagster_event_type == dg.DagsterEventType.ASSET_MATERIALIZATION for event in singly)
+    assert "Falling back" not in capsys.readouterr().err
