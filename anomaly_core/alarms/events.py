@@ -29,6 +29,7 @@ EVENT_COLUMNS = (
     *("peak", "expected", "observed", "top_channel", "raised", "status", "excess", "group_id"),
 )
 TIME_COLUMNS = ("start", "end", "peak", "raised")
+GAP_STEPS = 6  # usual steps between two rows, beyond which they are not neighbours
 EVENT_CONTEXT_ROWS = LOOK_BACK_ROWS + SURROUNDING_ROWS
 
 _NUMBERS = ("severity", "expected", "observed", "excess")
@@ -137,4 +138,16 @@ def _diagnosis(
         # What is expected follows a lasting change, but the fault is not over while its alarms go on.
         whole = slice(min(diagnosis.rows.start, rows.start), rows.stop)
         diagnosis = diagnose(nearby.values, top, expected, spread, whole, is_exact=True)
-    return replace(diagnosis, kind="stuck") if cause == Condition.STUCK else diagnosis
+    if cause == Condition.STUCK:
+        return replace(diagnosis, kind="stuck")
+    return _beside_its_peak(diagnosis, nearby) if diagnosis.kind in ("spike", "dip") and nearby.has_clock else diagnosis
+
+
+def _beside_its_peak(spike: Diagnosis, nearby: Series) -> Diagnosis:
+    """Two rows on either side of a silence are no spike that lasted for days."""
+    steps = np.diff(nearby.timestamps.asi8)
+    if spike.rows.stop - spike.rows.start < 2:
+        return spike
+    stretches = np.append(0, np.cumsum(steps > GAP_STEPS * np.median(steps)))
+    own = spike.rows.start + np.flatnonzero(stretches[spike.rows] == stretches[spike.peak])
+    return replace(spike, rows=slice(int(own[0]), int(own[-1]) + 1))

@@ -20,7 +20,13 @@ def adopt(home: Home, file: Path, site: str | None, options: dict[str, Any]) -> 
     """`site` is None if the file names its own. Gives its name within the inbox."""
     with home.lock("adoption"):
         name = _free_name(home, file, f"{site}/" if site else "")
-        if options != load_settings(home.settings_file).for_file(name):
+        usual = load_settings(home.settings_file).for_file(name)
+        if cleared := sorted(usual.keys() - options.keys()):
+            raise InputError(
+                f"{home.settings_file} gives `{cleared[0]}` to every file named like {name}, so it would be read "
+                "otherwise than here. Fill that option in, or narrow its pattern under [files]."
+            )
+        if options != usual:
             _save_options(home, name, options)  # first, as a sensor may read the file at once
         with replacing(home.inbox / name) as partial:
             shutil.copyfile(file, partial)

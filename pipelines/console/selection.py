@@ -1,5 +1,6 @@
 """Choosing, ordering and grouping incidents. The choice is the page's query string."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date
 from typing import Any, Literal
@@ -9,6 +10,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from anomaly_core.files import safe_name
 
 PER_PAGE = 40
 LISTED_IN_GROUP = 6
@@ -50,21 +53,22 @@ class Selection(Query):
     def is_narrowed(self) -> bool:
         return bool(self.model_dump(exclude_defaults=True, exclude={"order", "page"}))
 
-    def of(self, incidents: pd.DataFrame, first: int | None = None) -> pd.DataFrame:
-        return incidents.iloc[self.rows(incidents)[:first]]
+    def of(self, incidents: pd.DataFrame, first: int | None = None, sites: Collection[str] = ()) -> pd.DataFrame:
+        return incidents.iloc[self.rows(incidents, sites)[:first]]
 
-    def rows(self, incidents: pd.DataFrame) -> Rows:
+    def rows(self, incidents: pd.DataFrame, sites: Collection[str] = ()) -> Rows:
         """Those that are chosen, in order: the open ones first, and of those the ones that are going on."""
-        rows = np.flatnonzero(self._matches(incidents))
+        rows = np.flatnonzero(self._matches(incidents, sites))
         urgency = incidents["is_open"].to_numpy() * (1 + incidents["is_ongoing"].to_numpy())
         merit = incidents["severity"].to_numpy() if self.order == "worst" else incidents["end"].to_numpy().view("i8")
         return rows[np.lexsort((-merit[rows], -urgency[rows]))]
 
-    def _matches(self, incidents: pd.DataFrame) -> pd.Series:
+    def _matches(self, incidents: pd.DataFrame, sites: Collection[str]) -> pd.Series:
         matches = pd.Series(True, incidents.index)
         if self.site:
             exact = incidents["site"] == self.site
-            matches &= exact if exact.any() else incidents["site"].str.contains(self.site, case=False, regex=False)
+            is_whole_name = exact.any() or safe_name(self.site) in sites
+            matches &= exact if is_whole_name else incidents["site"].str.contains(self.site, case=False, regex=False)
         if self.kind:
             matches &= incidents["kind"] == self.kind
         if self.since:

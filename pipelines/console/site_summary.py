@@ -11,8 +11,7 @@ from numpy.typing import NDArray
 from pipelines.monitoring.clock import Times, site_times
 from pipelines.monitoring.event_tables import stored_events
 from pipelines.monitoring.merging import time_span
-from pipelines.monitoring.scores import WARMUP
-from pipelines.monitoring.site import Site
+from pipelines.monitoring.site import WARMUP, Site
 from pipelines.store.lake import Record
 
 _STORED = pa.schema(

@@ -20,8 +20,8 @@ from pipelines.monitoring.merging import receipts_for, time_span
 from pipelines.monitoring.models import first_day_needed, model_records
 from pipelines.monitoring.quieting import with_quieting
 from pipelines.monitoring.readings import current_series
-from pipelines.monitoring.scores import WARMUP, as_scored, rounded, stale_scores, stored_scores, write_scores
-from pipelines.monitoring.site import Site, unbroken_runs
+from pipelines.monitoring.scores import as_scored, rounded, stale_scores, stored_scores, write_scores
+from pipelines.monitoring.site import WARMUP, Site, unbroken_runs
 from pipelines.monitoring.site_knowledge import keep_knowledge, knowledge_of
 from pipelines.monitoring.told import tell_of_events
 from pipelines.monitoring.verdicts import CONFIRMED, NEW_NORMAL, false_alarm_ids, verdicts

@@ -40,6 +40,11 @@ def is_failing(home: Home, kind: str, subject: str) -> bool:
     return known is not None and not known.is_over
 
 
+def failure_of(site: str, work: str, cause: str) -> Failure:
+    about = f"The {work} of site {site!r}"
+    return Failure(FAILED_SITE, f"{work} of {site}", f"{about} failed: {cause}", f"{about} works again.", site)
+
+
 def record_failure(home: Home, failure: Failure) -> None:
     """The first cause stands, as later steps only fail because of it."""
     if not is_failing(home, failure.kind, failure.subject):

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import datetime
 
 from anomaly_core.detectors.contract import ALL_ROWS
 from anomaly_core.detectors.registry import detector_class
@@ -11,7 +10,7 @@ from anomaly_core.knowledge import Knowledge
 from anomaly_core.model import Model
 from anomaly_core.series import Series
 from pipelines.monitoring.clock import date_of, stored_times
-from pipelines.monitoring.decisions import KEPT, PROMOTED, ROLLED_BACK, decisions, standing
+from pipelines.monitoring.decisions import KEPT, PROMOTED, ROLLED_BACK, USER, decisions, standing
 from pipelines.monitoring.merging import receipts_for
 from pipelines.monitoring.model_files import intact_model, saved_model
 from pipelines.monitoring.readings import current_series, stored_readings
@@ -67,7 +66,11 @@ def reigns(site: Site, made: list[Record] | None = None) -> list[Reign]:
     withdrawn = {one["champion_id"]: one["decided_at"] for one in held if one["outcome"] == ROLLED_BACK}
     for decision in held:
         model_id = decision["challenger_id"]
-        if decision["outcome"] in (PROMOTED, KEPT) and decision["decided_at"] > withdrawn.get(model_id, datetime.min):
+        # Only a user can bring back what a user withdrew.
+        is_withdrawn = model_id in withdrawn and (
+            decision["trigger"] != USER or decision["decided_at"] < withdrawn[model_id]
+        )
+        if decision["outcome"] in (PROMOTED, KEPT) and not is_withdrawn:
             line.append(Reign(model_id, max(decision["first_day"], later[0])))
     return line
 

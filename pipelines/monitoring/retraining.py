@@ -110,9 +110,9 @@ def decide(site: Site, champion_id: str, eve: str, trigger: str, run_id: str) ->
 
     readings = [site.days[date].received for date in earlier + trial_days]
     masks = [np.flatnonzero(mask[training.start :]).tolist() for mask in (incidents, unsure)]
-    challenger_id = knowledge_of(site).marking(digest(recipe(site), readings, masks))
+    challenger_id = knowledge_of(site).marking(digest(recipe(site), readings, len(trial_days), masks))
     for held in reversed(decisions(site)):
-        if (held["champion_id"], held["challenger_id"]) == (champion_id, challenger_id):
+        if held["basis"] and (held["champion_id"], held["challenger_id"]) == (champion_id, challenger_id):
             return held
     challenger = _trained(site, challenger_id, rows, run_id)
     verdict = hold_trial(load_model(site, champion_id), challenger, series, trial.start, unsure, settings.budget)
@@ -185,9 +185,10 @@ def roll_back(home: Home, name: str) -> tuple[str, str]:
     check_sites(home, [name])
     with editing_site(home, name) as site:
         line = reigns(site)
-        if len(line) < 2:
+        if not line or line[-1].model_id == line[0].model_id:
             raise InputError(f"Site {name!r} has no promotion to undo. The retraining table lists its decisions.")
-        restored, withdrawn = line[-2].model_id, line[-1].model_id
+        withdrawn = line[-1].model_id
+        restored = next(reign.model_id for reign in reversed(line) if reign.model_id != withdrawn)
         undone = {"outcome": ROLLED_BACK, "reason": f"a user restored model {restored}"}
         save_decisions(
             site, [*decisions(site), _about(site, USER, withdrawn, shifted(site.days_so_far[-1], 1)) | undone]

@@ -1,11 +1,11 @@
 """Retraining by the readings' own calendar: the same trials whether days come one by one or a year at once.
 
-Each day is reviewed once, when it is first scored, and again only by a backfill. Days are scored ahead with the
+Each day is reviewed when it is first scored, and again by a backfill. Days are scored ahead with the
 champion, and again after each promotion, so that days on which nothing is decided cost nothing.
 """
 
 from bisect import bisect_left, bisect_right
-from contextlib import suppress
+from itertools import pairwise
 
 from pipelines.monitoring.clock import shifted
 from pipelines.monitoring.decisions import (
@@ -17,56 +17,84 @@ from pipelines.monitoring.decisions import (
     save_decisions,
     standing,
 )
+from pipelines.monitoring.failures import failure_of, record_failure
 from pipelines.monitoring.models import model_for, recipe, reigns
 from pipelines.monitoring.retraining import NoChallenger, awaits_new_normal, challenge, champion_on, decide
 from pipelines.monitoring.scores import stale_scores, write_scores
 from pipelines.monitoring.site import Site
 from pipelines.monitoring.triggers import Triggers
+from pipelines.store.home import DamagedFile
 from pipelines.store.lake import Record, now
 
 DAYS_SCORED_AHEAD = 120  # more are wasted after a promotion, and fewer cost more writes
+OUTDATED = "outdated"  # in the place of an eve
 
 
 def unreviewed_days(site: Site) -> list[str]:
-    return [date for date in site.days_so_far if date > site.reviewed_through]
+    """A review holds for as long as the day follows the same eve, and the site has the same first model."""
+    line = reigns(site)
+    if line and site.first_model not in (None, line[0].model_id):
+        return site.days_so_far
+    return [date for eve, date in pairwise(["", *site.days_so_far]) if site.days[date].reviewed_after != eve]
 
 
 def review(site: Site, last: str, run_id: str, *, again_from: str | None = None) -> int:
     """Decide which models score the days up to `last`. Returns how many rows were scored on the way."""
-    days, line = [date for date in site.days_so_far if date <= last], reigns(site)
-    if not days:
-        return 0
-    wanted = {date for date in days if date > site.reviewed_through or (again_from and date >= again_from)}
-    if line and site.first_model not in (None, line[0].model_id):
-        # The first model has changed, so its days are scored afresh in any case.
-        wanted.update(date for date in days if not line[1:] or date < line[1].first_day)
-    written = _replay(site, days, wanted, run_id) if line and site.settings.replay else 0
-    # Days whose readings were withdrawn are reviewed afresh when others come.
-    through = min(max(site.reviewed_through, days[-1]), site.days_so_far[-1])
-    marks = through, line[0].model_id if line else None
-    if marks != (site.reviewed_through, site.first_model):
-        site.reviewed_through, site.first_model = marks
+    _forget_what_has_gone(site)
+    days = [date for date in site.days_so_far if date <= last]
+    again = {date for date in days if again_from and date >= again_from}
+    wanted = again.union(unreviewed_days(site))
+    written = _replay(site, days, wanted, again, run_id) if site.settings.replay and reigns(site) else 0
+    reviewed = {date: eve for eve, date in pairwise(["", *days]) if site.days[date].reviewed_after != eve}
+    for date, eve in reviewed.items():
+        site.days[date].reviewed_after = eve
+    if reviewed:
         site.save()
     return written
 
 
-def _replay(site: Site, days: list[str], wanted: set[str], run_id: str) -> int:
+def _forget_what_has_gone(site: Site) -> None:
+    """Reviews under another first model, and decisions whose readings were withdrawn."""
+    line, days = reigns(site), site.days_so_far
+    first_model = line[0].model_id if line else site.first_model
+    is_afresh = site.first_model not in (None, first_model)
+    outdated = [day for day in site.days.values() if day.reviewed_after and (is_afresh or not day.filled_rows)]
+    for day in outdated:
+        day.reviewed_after = OUTDATED if day.filled_rows else None
+    site.first_model = first_model
+    if outdated or is_afresh:
+        site.save()
+
+    def is_baseless(first_day: str) -> bool:
+        since = bisect_left(days, shifted(first_day, -site.settings.trial_days))
+        return since == bisect_right(days, first_day) or first_day <= days[0]
+
+    if site.settings.replay and (baseless := [one for one in _automatic(site) if is_baseless(one["first_day"])]):
+        save_decisions(site, _superseding(decisions(site), baseless))
+
+
+def _replay(site: Site, days: list[str], wanted: set[str], again: set[str], run_id: str) -> int:
     # No challenger can be tried until a day to learn from, and the days of a trial, follow the warm-up.
     earliest = bisect_left(days, reigns(site)[0].first_day) + site.settings.trial_days
-    written, stale, triggers = 0, list[str](), None
-    for at in range(earliest, len(days) - 1):
-        eve, date = days[at : at + 2]
+    written, stale, triggers, own = 0, list[str](), None, _automatic(site)
+    for at, (eve, date) in enumerate(pairwise(days)):
         if date not in wanted:
             continue
-        if triggers is None or (stale and stale[0] <= eve):
+        held = [one for one in own if eve < one["first_day"] <= date]
+        if held and site.days[date].reviewed_after is None and date not in again:
+            continue  # a schedule decided before the day's readings came
+        if at >= earliest and (triggers is None or (stale and stale[0] <= eve)):
             stale = stale_scores(site)
             if stale and stale[0] <= eve:
                 ahead = bisect_right(stale, days[min(at + DAYS_SCORED_AHEAD, len(days) - 1)])
                 written, stale = written + write_scores(site, stale[:ahead], run_id), stale[ahead:]
-            triggers, own = Triggers(site), _automatic(site)
-        trigger, held = triggers.between(eve, date), [one for one in own if eve < one["first_day"] <= date]
-        if (trigger or held) and _revise(site, held, _decision(site, eve, trigger, run_id), days[-1]):
-            triggers = None
+            triggers = Triggers(site)
+        decided = _decided(site, eve, triggers.between(eve, date) if triggers else None, held, run_id)
+        if [*map(_gist, held)] != [*map(_gist, decided)]:
+            _revise(
+                site, held, decided, next((one for one in site.days_so_far if one > date and one not in wanted), "")
+            )
+            triggers, own = None, _automatic(site)
     return written
 
 
@@ -75,43 +103,38 @@ def _automatic(site: Site) -> list[Record]:
     return [one for one in standing(decisions(site), recipe(site)) if one["trigger"] != USER]
 
 
-def _decision(site: Site, eve: str, trigger: str | None, run_id: str) -> Record | None:
-    with suppress(NoChallenger):
-        return decide(site, champion_on(site, eve), eve, trigger, run_id) if trigger else None
-    return None
+def _decided(site: Site, eve: str, trigger: str | None, held: list[Record], run_id: str) -> list[Record]:
+    """A challenger that fails is told of, and changes nothing: the champion must go on scoring."""
+    try:
+        return [decide(site, champion_on(site, eve), eve, trigger, run_id)] if trigger else []
+    except NoChallenger:
+        return []
+    except (OSError, DamagedFile):
+        raise
+    except Exception as error:
+        record_failure(site.home, failure_of(site.name, "retraining", f"{type(error).__name__}: {error}"))
+        return held
 
 
-def _revise(site: Site, held: list[Record], decision: Record | None, last: str) -> bool:
-    """Put the decision in the place of those that were held on its day. Says whether that changed anything."""
-    if decision is None and not held:
-        return False
-    if decision and [*map(_gist, held)] == [_gist(decision)]:
-        return False
+def _revise(site: Site, held: list[Record], decided: list[Record], untouched: str) -> None:
+    """Put one in the place of the other. The day `untouched`, and so each later one, keeps its model."""
     made = decisions(site)
-    revised = [one | {"superseded_at": now()} if _is_among(one, held) else one for one in made]
-    revised += [decision | {"superseded_at": None, "decided_at": now()}] if decision else []
-    save_decisions(site, [*revised, *_keeping_later_days(site, made, revised, last)])
-    return True
+    revised = [*_superseding(made, held), *(one | {"superseded_at": None, "decided_at": now()} for one in decided)]
+    before, after = (model_for(reigns(site, one), untouched) for one in (made, revised))
+    if before != after:
+        about = {"site": site.name, "recipe": recipe(site), "decided_at": now(), "first_day": untouched}
+        outcome = {"trigger": BACKFILL, "outcome": KEPT, "reason": "only earlier days were replayed"}
+        revised.append(about | outcome | {"champion_id": after, "challenger_id": before})
+    save_decisions(site, revised)
 
 
 def _gist(decision: Record) -> tuple[object, ...]:
     return tuple(decision[name] for name in ("first_day", "champion_id", "challenger_id", "outcome"))
 
 
-def _is_among(decision: Record, held: list[Record]) -> bool:
-    return any((_gist(one), one["decided_at"]) == (_gist(decision), decision["decided_at"]) for one in held)
-
-
-def _keeping_later_days(site: Site, made: list[Record], revised: list[Record], last: str) -> list[Record]:
-    """A backfill changes no day beyond its own, so the model of the next day may have to be named."""
-    days = site.days_so_far
-    later = days[bisect_right(days, last) : bisect_right(days, site.reviewed_through)]
-    before, after = (model_for(reigns(site, one), later[0]) if later else None for one in (made, revised))
-    if before == after:
-        return []
-    about = {"site": site.name, "recipe": recipe(site), "decided_at": now(), "first_day": later[0]}
-    outcome = {"trigger": BACKFILL, "outcome": KEPT, "reason": f"the backfill ended on {last}"}
-    return [about | outcome | {"champion_id": after, "challenger_id": before}]
+def _superseding(made: list[Record], outdated: list[Record]) -> list[Record]:
+    chosen = {(_gist(one), one["decided_at"]) for one in outdated}
+    return [one | {"superseded_at": now()} if (_gist(one), one["decided_at"]) in chosen else one for one in made]
 
 
 def due_trigger(site: Site, *, on_schedule: bool) -> str | None:

@@ -28,7 +28,7 @@ from pipelines.monitoring.models import (
 )
 from pipelines.monitoring.months import read_days, write_days
 from pipelines.monitoring.readings import current_series
-from pipelines.monitoring.site import Site, unbroken_runs
+from pipelines.monitoring.site import WARMUP, Site, unbroken_runs
 from pipelines.monitoring.site_knowledge import knowledge_of, knowledge_stamps
 
 PER_CHANNEL = ("expected", "spread", "blame")  # lists, in the order of the model's channels
@@ -47,7 +47,6 @@ SCHEMA = pa.schema(
     | {"condition": pa.list_(pa.int16()), "observed": pa.list_(pa.float64())}
     | {"broken_limits": pa.string()}
 )
-WARMUP = "warm-up"
 
 
 def wanted_stamps(site: Site) -> dict[str, str]:

@@ -6,7 +6,7 @@ import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields
-from itertools import starmap
+from itertools import pairwise, starmap
 from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,6 +17,8 @@ from pipelines.store.home import DamagedFile, Home
 
 if TYPE_CHECKING:
     from pipelines.store.settings import SiteSettings
+
+WARMUP = "warm-up"  # in the place of a model, in a day's stamp of its scores
 
 
 @dataclass(slots=True)
@@ -44,6 +46,7 @@ class Day:
     scores: str | None = None
     events: str | None = None
     alarms: int = 0
+    reviewed_after: str | None = None  # its eve, when `reviews.py` settled its model
 
 
 # The order of the fields is part of the stored format: add new ones at the end, with a default.
@@ -59,8 +62,7 @@ class Site:
     last_receipt: int = 0
     events_digest: str | None = None  # of the events table, so that an audit notices one that went missing
     heard: dict[str, tuple[str, dict[str, float]]] = field(default_factory=dict)  # see `heard.py`
-    reviewed_through: str = ""  # this and the next: see `reviews.py`
-    first_model: str | None = None
+    first_model: str | None = None  # under which its days were reviewed
 
     @property
     def key(self) -> str:
@@ -140,9 +142,19 @@ def _load(home: Home, path: Path) -> Site:
         raise DamagedFile(path) from None
     state["sources"] = [*starmap(Source, state["sources"])]
     state["days"] = dict(zip(state["days"], starmap(Day, state["days"].values()), strict=True))
-    if "reviewed_through" not in state:  # the days that an earlier release scored keep their models
-        state["reviewed_through"] = max((date for date, day in state["days"].items() if day.scores), default="")
-    return Site(home, **state)
+    site = Site(home, **state)
+    if "first_model" not in state:
+        _count_as_reviewed(site)
+    return site
+
+
+def _count_as_reviewed(site: Site) -> None:
+    """The days that an earlier release scored keep their models."""
+    for eve, date in pairwise(["", *site.days_so_far]):
+        if stamp := site.days[date].scores:
+            site.days[date].reviewed_after = eve
+            if site.first_model is None and not stamp.startswith(WARMUP):
+                site.first_model = stamp.partition(":")[0]
 
 
 def load_site(home: Home, name: str) -> Site:

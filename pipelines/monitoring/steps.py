@@ -8,7 +8,7 @@ from typing import Any
 from anomaly_core.errors import InputError
 from pipelines.monitoring.catalog import last_open_day
 from pipelines.monitoring.event_tables import stale_events, write_events
-from pipelines.monitoring.failures import FAILED_SITE, Failure, end_failure, is_failing, record_failure
+from pipelines.monitoring.failures import FAILED_SITE, end_failure, failure_of, is_failing, record_failure
 from pipelines.monitoring.models import reigns, train_first_model
 from pipelines.monitoring.readings import stale_readings, write_readings
 from pipelines.monitoring.reviews import review
@@ -77,10 +77,7 @@ def note_outcomes(home: Home, outcomes: Iterable[Outcome], asset: str) -> None:
     for outcome in outcomes:
         name, subject = outcome.site, f"{work} of {outcome.site}"
         if outcome.failure:
-            sentence = f"The {work} of site {name!r} failed: {outcome.failure}"
-            record_failure(
-                home, Failure(FAILED_SITE, subject, sentence, f"The {work} of site {name!r} works again.", name)
-            )
+            record_failure(home, failure_of(name, work, outcome.failure))
         elif asset in ("events", "challengers") and is_failing(home, FAILED_SITE, subject):
             site = load_site(home, name)
             if asset == "challengers" or all(

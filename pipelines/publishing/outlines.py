@@ -13,8 +13,7 @@ from pipelines.monitoring.catalog import load_catalog
 from pipelines.monitoring.clock import site_times
 from pipelines.monitoring.event_tables import stored_events
 from pipelines.monitoring.merging import time_span
-from pipelines.monitoring.scores import WARMUP
-from pipelines.monitoring.site import Site, load_site
+from pipelines.monitoring.site import WARMUP, Site, load_site
 from pipelines.monitoring.site_results import events_frame, site_result
 from pipelines.store.home import Home
 

@@ -27,7 +27,7 @@ def listing(desk: AtDesk, selection: Selected) -> Response:
     troubles = [*snapshot.damage, *(notice["sentence"] for notice in open_notices(desk.home))]
     if not sites:
         return page(desk, "try.html", is_welcome=True, most_bytes=MOST_BYTES, troubles=troubles)
-    chosen = selection.rows(incidents)
+    chosen = selection.rows(incidents, snapshot.sites)
     groups, paging = grouped(incidents, chosen, selection)
     return page(
         desk,
@@ -49,7 +49,8 @@ def listing(desk: AtDesk, selection: Selected) -> Response:
 @router.get("/incidents.csv")
 def export(desk: AtDesk, selection: Selected) -> Response:
     """All that the filters leave, with times on each site's clock."""
-    chosen, text = selection.of(desk.lookout.look().incidents)[list(EXPORTED)], StringIO()
+    snapshot, text = desk.lookout.look(), StringIO()
+    chosen = selection.of(snapshot.incidents, sites=snapshot.sites)[list(EXPORTED)]
     write_csv(chosen.rename(columns={"local_start": "start", "local_end": "end", "standing": "verdict"}), text)
     headers = {"Content-Disposition": 'attachment; filename="incidents.csv"'}
     return Response(text.getvalue().encode("utf-8-sig"), headers=headers, media_type="text/csv")  # for Excel

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from fastapi import Depends, Form, Request
 from fastapi.responses import HTMLResponse, RedirectResponse
-from pydantic import AfterValidator
+from pydantic import BeforeValidator
 
 from anomaly_core.report.axes import moment_text, number_text, period_text
 from anomaly_core.report.page import render_page
@@ -30,8 +30,13 @@ async def _desk(request: Request) -> Desk:
     return request.app.state.desk
 
 
+def _as_typed(text: object) -> str:
+    """A browser sends each line's end as two characters."""
+    return "\n".join(str(text).strip().splitlines())
+
+
 AtDesk = Annotated[Desk, Depends(_desk)]
-Comment = Annotated[str, Form(max_length=LONGEST_COMMENT), AfterValidator(str.strip)]
+Comment = Annotated[str, Form(max_length=LONGEST_COMMENT), BeforeValidator(_as_typed)]
 
 
 def on_clock(stored: datetime | np.datetime64, timezone: str | None) -> pd.Timestamp:

@@ -124,3 +124,10 @@ def test_an_incident_lasts_as_long_as_its_alarms_although_what_is_expected_has_f
     scored.expected[150:, 0] = flow[150:]
     [event] = find_events(series, scored).itertuples()
     assert (event.start, event.end) == (series.timestamps[100], series.timestamps[349])
+
+
+def test_a_spike_does_not_last_through_a_silence_beside_it():
+    series, scored = judged([204, 205], USUAL + np.select([np.arange(ROWS) == 204, np.arange(ROWS) == 205], [40, 50]))
+    times = series.timestamps + pd.to_timedelta(72 * (np.arange(ROWS) >= 205), "h")
+    [event] = find_events(replace(series, timestamps=times), scored).itertuples()
+    assert (event.kind, event.start, event.end) == ("spike", times[205], times[205])

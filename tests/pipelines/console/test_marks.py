@@ -58,3 +58,10 @@ def test_a_mistyped_year_labels_no_reading_yet_to_come_and_the_command_undoes_th
     steering.mark(mark["event_id"], steering.Verdict.UNDO, home=home.root)
     assert "is no longer marked as confirmed" in capsys.readouterr().out
     assert query(home, "FROM feedback").empty
+
+
+def test_a_comment_of_several_lines_is_kept_as_it_was_typed(console, home):
+    path = incident_path(stored_events(load_site(home, "pump"))[0]["event_id"])
+    shown = console.post(path, data={"verdict": "confirmed", "comment": "one\r\n" * 499 + "last"}).text
+    assert [mark["comment"] for mark in verdicts(home)] == ["one\n" * 499 + "last"]
+    assert "\ufffd" not in shown

@@ -19,6 +19,7 @@ from pipelines.store.lake import write_records
 from pipelines.store.web_addresses import incident_path, note_addresses, site_address, site_path
 from tests.pipelines.console.conftest import ODD_NAME
 from tests.pipelines.homes import catch_up, day, drop, new_home, pump
+from tests.pipelines.servers import eventually
 
 PAGE = {"Accept": "text/html"}
 
@@ -209,3 +210,10 @@ def test_with_a_token_a_browser_signs_in_and_comes_back_to_its_page(home, serve)
     console.get("/incidents.csv", 401, cookies={COOKIE: "guess"})
     elsewhere = console.post("/sign-in?then=//plant.test", 303, data={"token": "s3cret"}, allow_redirects=False)
     assert elsewhere.headers["location"] == "/"
+
+
+def test_a_site_without_incidents_does_not_show_those_of_a_longer_name(console, home):
+    drop(home, "pum.csv", pump(1))
+    catch_up(home)
+    assert eventually(lambda: exported(console, "?site=pum") == [], "the console to see the site")
+    assert exported(console, "?site=pu")

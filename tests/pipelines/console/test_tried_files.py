@@ -88,3 +88,12 @@ def test_work_that_dies_is_told_of(tmp_path):
     preloaded()
     with pytest.raises(WorkFailed, match="cut short"):
         Child(partial(os._exit, 9), tmp_path / "log", "Dying").run()
+
+
+def test_a_file_is_not_adopted_to_be_read_otherwise_than_it_was_tried(tmp_path):
+    home, file = create_home(tmp_path / "home"), tmp_path / "export.csv"
+    home.settings_file.write_text('[files."*"]\ntimezone = "Asia/Tokyo"')
+    file.write_text("one")
+    with pytest.raises(InputError, match="gives `timezone`"):
+        adopt(home, file, "hall", {})
+    assert not [*home.inbox.iterdir()]

@@ -2,10 +2,13 @@ import json
 import shutil
 
 import numpy as np
+import pandas as pd
 import pytest
 
-from pipelines.monitoring import retraining, reviews
+from anomaly_core.errors import InputError
+from pipelines.monitoring import receipts, retraining, reviews
 from pipelines.monitoring.decisions import decisions
+from pipelines.monitoring.failures import FAILED_SITE, is_failing
 from pipelines.monitoring.model_registry import champion_id
 from pipelines.monitoring.scores import stale_scores
 from pipelines.monitoring.site import editing_site, load_site
@@ -39,6 +42,11 @@ def replayed(tmp_path_factory):
 @pytest.fixture
 def copy(replayed, tmp_path):
     return open_home(shutil.copytree(replayed["pca"].root, tmp_path / "copy"))
+
+
+def as_an_earlier_release_kept_it(account):
+    old = {name: part for name, part in json.loads(account.read_text()).items() if name != "first_model"}
+    account.write_text(json.dumps(old | {"days": {date: fields[:7] for date, fields in old["days"].items()}}))
 
 
 def tick(home, trigger):
@@ -116,8 +124,7 @@ def test_a_correction_leaves_the_models_until_it_is_backfilled(replayed, copy, t
 def test_days_that_an_earlier_release_scored_keep_their_models_unless_backfilled(replayed, tmp_path):
     home = loaded(tmp_path, METHODS["pca"] + "\nreplay = false")
     [account] = home.lake.glob("sites/*.json")
-    old = {name: part for name, part in json.loads(account.read_text()).items() if name != "reviewed_through"}
-    account.write_text(json.dumps(old))
+    as_an_earlier_release_kept_it(account)
     home, wanted = configure(home, METHODS["pca"]), models_by_day(replayed["pca"])
     [first] = {*models_by_day(home).values()}
     catch_up(home)
@@ -127,15 +134,16 @@ def test_days_that_an_earlier_release_scored_keep_their_models_unless_backfilled
     assert wanted[day(75)] != first
     assert models_by_day(home) == {date: model if date <= day(75) else first for date, model in wanted.items()}
     assert stale_scores(load_site(home, "pump")) == []
+    with pytest.raises(InputError, match="no promotion to undo"):
+        retraining.roll_back(home, "pump")
     catch_up(home, day(76), day(QUARTER - 1))
     assert_same_results(home, replayed["pca"], ["scores", "events"])
 
 
 def test_what_a_user_decided_outlasts_a_backfill(copy):
-    withdrawn, _ = retraining.roll_back(copy, "pump")
+    withdrawn = {retraining.roll_back(copy, "pump")[0] for _ in range(3)}
     catch_up(copy, day(0), day(QUARTER - 1))
-    assert withdrawn not in models_by_day(copy).values()
-    assert champion_id(load_site(copy, "pump")) != withdrawn
+    assert not withdrawn & {*models_by_day(copy).values(), champion_id(load_site(copy, "pump"))}
 
 
 def test_a_run_that_dies_in_a_trial_is_taken_up_there(replayed, tmp_path, monkeypatch):
@@ -152,3 +160,57 @@ def test_a_run_that_dies_in_a_trial_is_taken_up_there(replayed, tmp_path, monkey
         loaded(tmp_path, METHODS["pca"])
     catch_up(home := open_home(tmp_path))
     assert_same_results(home, replayed["pca"])
+
+
+@pytest.mark.parametrize("days_later", [0, 120])
+def test_no_model_of_withdrawn_readings_goes_on_scoring(copy, tmp_path, days_later):
+    other = pump(30, seed=1).assign(timestamp=lambda table: table.timestamp + pd.Timedelta(days=days_later))
+    (copy.inbox / "pump.csv").unlink()
+    receipts.withdraw(copy, "pump.csv")
+    catch_up(copy)
+    drop(copy, "pump.csv", other)
+    catch_up(copy)
+    fresh = loaded(tmp_path / "fresh", METHODS["pca"], other)
+    assert_same_results(copy, fresh, ["scores"])
+    assert champion_id(load_site(copy, "pump")) == champion_id(load_site(fresh, "pump"))
+
+
+def test_a_new_setting_replays_all_days_however_the_runs_are_cut(replayed, tmp_path):
+    home = loaded(tmp_path, METHODS["pca"] + "\nbudget = 0.02\nreplay = false")
+    as_an_earlier_release_kept_it(*home.lake.glob("sites/*.json"))
+    catch_up(home := configure(home, METHODS["pca"]), day(0), day(45))
+    catch_up(home)
+    assert_same_results(home, replayed["pca"], ["scores"])
+
+
+def test_a_row_that_came_far_too_early_holds_up_no_trial(replayed, tmp_path):
+    table = quarter()
+    home = loaded(tmp_path, METHODS["pca"], table.iloc[[*range(20 * 24), -1]])
+    drop(home, "pump.csv", table)
+    catch_up(home)
+    assert_same_results(home, replayed["pca"], ["scores"])
+
+
+def test_a_backfill_that_was_cut_short_under_other_settings_leaves_no_trace(replayed, copy):
+    catch_up(configure(copy, METHODS["pca"] + '\nretrain = "never"'), day(0), day(33))
+    catch_up(copy := configure(copy, METHODS["pca"]), day(0), day(QUARTER - 1))
+    assert_same_results(copy, replayed["pca"], ["scores"])
+
+
+def test_a_promotion_that_waits_for_its_first_day_gets_it(tmp_path):
+    home = loaded(tmp_path, "", pump(31))
+    with editing_site(home, "pump") as site:
+        assert "promoted" in retraining.challenge(site, "schedule", "test")
+    drop(home, "pump.csv", pump(32))
+    catch_up(home)
+    assert models_by_day(home)[day(31)] == decisions(load_site(home, "pump"))[0]["challenger_id"]
+
+
+def test_a_challenger_that_fails_is_told_of_and_the_champion_goes_on(tmp_path, monkeypatch):
+    def failing(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(retraining, "train", failing)
+    home = loaded(tmp_path, METHODS["pca"])
+    assert day(QUARTER - 1) in models_by_day(home)
+    assert is_failing(home, FAILED_SITE, "retraining of pump")
