@@ -80,6 +80,7 @@ def test_a_home_passes_its_audit_keeps_its_events_and_moves_on_by_retraining(rel
     readings.loc[400, "cumulative kwh"] = 0  # the first release read this dropout as a reset
     home = configure(home, services=f'webhook = "http://127.0.0.1:{free_port()}"')
     drop(home, "pump/first.csv", on_days(readings, 0, 24))
+    (home.dagster / "dagster.yaml").unlink()  # the release writes its own
     released(RUN_AND_MARK, home.root, cwd=tmp_path)
     plantwatch("audit", "--all", "--home", home.root)
     before = query(home, "FROM events ORDER BY severity")

@@ -14,6 +14,8 @@ from anomaly_core.reading import limits
 from anomaly_core.reading.account import Account, counted
 from anomaly_core.reading.grid import Grid, column_of, distinct_names
 
+_DEEPEST = 1000
+_NO_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
 _ATTRIBUTE = re.compile(r"""(?i)@attribute\s+(?:'([^']*)'|"([^"]*)"|([^\s{]+))\s*(.*)""")
 
 
@@ -23,10 +25,19 @@ def json_text(data: bytes) -> bytes | None:
     return None if start is None else b"\n" * start[0].count(b"\n") + data[start.end() :]
 
 
+def _loads(data: bytes) -> Any:
+    """Python's own limit would not do: the ledger's libraries raise it beyond what the stack can take."""
+    if len(data) > _DEEPEST:
+        brackets = np.frombuffer(data.translate(None, _NO_BRACKETS), np.uint8)
+        if np.where(np.isin(brackets, [*b"[{"]), 1, -1).cumsum().max(initial=0) > _DEEPEST:
+            raise RecursionError(f"it is nested over {_DEEPEST:,} deep")
+    return json.loads(data)
+
+
 def parse_json(data: bytes, account: Account) -> tuple[Any, list[int] | None]:
     """One document; or the objects of its lines, and the numbers of those."""
     try:
-        return json.loads(data), None
+        return _loads(data), None
     except (ValueError, RecursionError) as error:
         if re.match(rb"\s*(\[|\{\s*\n)", data):
             raise account.refusal(f"the JSON is damaged or cut short ({error}). Export it again.") from None
@@ -79,7 +90,7 @@ def _json_lines(data: bytes, account: Account) -> list[tuple[int, dict[str, Any]
         if not line.strip() or line.lstrip().startswith((b"#", b"//", b"```")):
             continue
         try:
-            record = json.loads(re.sub(rb",\s*}$", b"}", line.rstrip().removesuffix(b",")))
+            record = _loads(re.sub(rb",\s*}$", b"}", line.rstrip().removesuffix(b",")))
         except (ValueError, RecursionError):
             record = None
         if isinstance(record, dict):

@@ -47,6 +47,7 @@ from pipelines.store.home import Home
 from pipelines.store.lake import Record, now
 
 FEWEST_NEW_NORMAL_ROWS = 2 * FEWEST_WARMUP_ROWS
+GONE_DAYS = 28  # without a reading, before a sensor is dropped unasked
 
 
 class NoChallenger(Exception):
@@ -102,15 +103,16 @@ def decide(site: Site, champion_id: str, eve: str, trigger: str, run_id: str) ->
     times = stored_times(series.timestamps)
     training, trial = between(times, earlier[0], earlier[-1]), between(times, trial_days[0], eve)
     incidents = unlearnt if series.labels is None else unlearnt | series.labels
-    # A sensor that has gone is dropped, and one that has come is taken up.
-    rows = series.leaving_out(incidents)[training].with_channels(series[trial].channels_with_readings)
+    # A sensor that has come is taken up. One that is only down must still be watched when it is back.
+    lately = trial if trigger == USER else between(times, min(trial_days[0], shifted(eve, -GONE_DAYS)), eve)
+    rows = series.leaving_out(incidents)[training].with_channels(series[lately].channels_with_readings)
     ordinary = rows.leaving_out(np.logical_or(*special_rows(rows, knowledge_of(site))))
     if rows_with_readings(ordinary) < FEWEST_WARMUP_ROWS:
         raise NoChallenger("too few rows are left once known incidents are taken out")
 
     readings = [site.days[date].received for date in earlier + trial_days]
     masks = [np.flatnonzero(mask[training.start :]).tolist() for mask in (incidents, unsure)]
-    challenger_id = knowledge_of(site).marking(digest(recipe(site), readings, len(trial_days), masks))
+    challenger_id = knowledge_of(site).marking(digest(recipe(site), readings, len(trial_days), rows.channels, masks))
     for held in reversed(decisions(site)):
         if held["basis"] and (held["champion_id"], held["challenger_id"]) == (champion_id, challenger_id):
             return held

@@ -11,6 +11,7 @@ from pipelines.monitoring.decisions import DRIFT, KEPT, SCHEDULE, USER, decision
 from pipelines.monitoring.drift_signals import signals_of
 from pipelines.monitoring.models import carries_memory, model_for, model_records, recipe, reigns
 from pipelines.monitoring.readings import current_series
+from pipelines.monitoring.retraining import GONE_DAYS
 from pipelines.monitoring.site import Site
 from pipelines.store.lake import Record
 
@@ -80,8 +81,7 @@ class Triggers:
         known = {*champion["channels"]}
         if self._site.heard.keys() == known and (len(known) == 1 or not self._site.days[eve].alarms):
             return False
-        recent = self._latest(eve, self._settings.trial_days)
-        live = {*current_series(self._site, recent[0], eve).channels_with_readings}
+        live = {*current_series(self._site, shifted(eve, -GONE_DAYS), eve).channels_with_readings}
         return bool(live - known or (known - live and self._site.days[eve].alarms))
 
     def _champion(self, eve: str) -> Record | None:

@@ -86,7 +86,7 @@ PRICES = (
     [
         ('{"error": {"code": 403, "details": [{"reason": "key"}]}}', "no list of times and readings"),
         ('{"a":' * 100 + "[1]" + "}" * 100, "limit of 64 deep"),
-        ("[" * 100_000 + "1", "damaged or cut short"),
+        pytest.param("[" * 100_000 + "1", "nested over 1,000 deep", id="bottomless"),
         ("<a><b>1</b><b>2</b></a>", "no list of times and readings"),
         ("<a><b/><b/></a>", "no list of times and readings"),
         ("<a>" * 100 + "</a>" * 100, "limit of 64 deep"),

@@ -67,7 +67,7 @@ def test_a_backlog_in_the_inbox_is_no_silence(tmp_path, monkeypatch):
 
 
 def test_a_sensor_that_is_gone_stays_one_open_incident_and_a_new_one_is_told(home, command, mailbox):
-    configure(home, services=f'notify = "{mailbox.address}"')
+    configure(home, "replay = false", f'notify = "{mailbox.address}"')
     table = pump(40, faults=()).rename(columns={"power": "heat"})
     drop(home, "pump/second.csv", on_days(table, 20, 32))
     said = command("run").stdout

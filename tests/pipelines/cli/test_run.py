@@ -113,7 +113,7 @@ def test_the_demo_finds_most_planted_faults_and_its_home_can_be_steered(tmp_path
     retrained = command("retrain", "--site", worst.site)
     assert re.search("challenger (promoted|rejected)", retrained.stdout)
     assert retrained.stderr == ""
-    assert query(home, "FROM retraining").site.tolist() == [worst.site]
+    assert query(home, "FROM retraining WHERE trigger = 'user'").site.tolist() == [worst.site]
     assert worst.site in command("rollback", "nowhere", exit_code=2).stderr
 
 
@@ -127,5 +127,6 @@ def test_the_lead_buildings_go_from_inbox_to_report_with_nothing_configured(tmp_
     expected = pd.concat(map(pd.read_csv, files)).groupby("building_id").size().rename(str).to_dict()
     for table in ("readings", "scores"):
         assert dict(query(home, f"SELECT site, count(*) FROM {table} GROUP BY site").to_numpy()) == expected
-    assert query(home, "FROM models").mlflow_run_id.nunique() == len(expected)
+    models = query(home, "FROM models")
+    assert models.mlflow_run_id.nunique() == len(models) > models.is_champion.sum() == len(expected)
     assert set(query(home, "FROM events").site) == set(expected)

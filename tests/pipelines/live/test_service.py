@@ -178,7 +178,7 @@ def test_another_training_file_gives_a_new_model_that_goes_on_from_the_same_reco
 def test_a_promotion_and_a_rollback_hold_from_the_next_request(tmp_path):
     table = pump(43, faults=[])
     table.loc[16 * 24 :, "flow"] += 15
-    home = new_home(tmp_path, monitoring='method = "pca"\ntraining_days = 14')
+    home = new_home(tmp_path, monitoring='method = "pca"\ntraining_days = 14\nreplay = false')
     with pytest.raises(InputError, match="has a model yet"):
         Champions(home)
     drop(home, "pump.csv", on_days(table, 0, 40))

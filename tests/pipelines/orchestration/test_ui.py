@@ -10,6 +10,9 @@ import pytest
 import requests
 
 from anomaly_core.files import safe_name
+from pipelines.monitoring.readings import stale_readings
+from pipelines.monitoring.scores import stale_scores
+from pipelines.monitoring.site import all_sites
 from pipelines.orchestration.assets.freshness import site_key
 from pipelines.orchestration.planning import due_ranges
 from pipelines.store.warehouse import query
@@ -137,7 +140,7 @@ def test_a_backfill_that_is_cancelled_stops_and_leaves_nothing_to_do(home, ui):
         eventually(lambda: ui.runs()[-1]["status"] == "STARTED" and [*home.locks.glob("run-*.held")], "the run")
         ui.cancel(backfill)
         assert ui.ended(backfill) == "CANCELED"
-    assert due_ranges(home) == []
+    assert not any(stale_readings(site) or stale_scores(site) for site in all_sites(home))
 
 
 def test_a_site_that_has_gone_silent_fails_its_freshness_policy(home, ui):
@@ -172,7 +175,9 @@ def test_a_killed_run_is_retried_at_once_and_told_of_and_then_the_heartbeat_goes
             pump(41).to_csv(home.inbox / ".pump.gz", index=False)  # the sensor leaves a packed file to a run
             (home.inbox / ".pump.gz").rename(home.inbox / "pump.csv.gz")
             eventually(lambda: len([*home.lake.glob("source_files/*.parquet")]) > receipts, "the file to be read")
-            [run_id] = (run["runId"] for run in ui.runs() if (run["jobName"], run["status"]) == ("intake", "STARTED"))
+            [run_id] = (
+                run["runId"] for run in ui.runs() if run["status"] == "STARTED" and run["jobName"] != "alerting"
+            )
             [mark] = home.locks.glob(f"run-{run_id}-*.held")
             [process] = (
                 one for one in psutil.Process(ui.process.pid).children(True) if mark.stem.endswith(f"-{one.pid}")
