@@ -185,7 +185,9 @@ def test_a_killed_run_is_retried_at_once_and_told_of_and_then_the_heartbeat_goes
             process.kill()
         eventually(lambda: told()[1:] and None in hook.messages, "the messages and the heartbeat")
     assert told() == ["notice", "over"]
-    assert str(query(home, "SELECT max(timestamp)::DATE FROM scores WHERE site = 'pump'").iloc[0, 0].date()) == day(40)
+    # A run that takes in a file keeps to the days that it was started for, and the next one scores the new day.
+    newest = f"FROM scores WHERE site = 'pump' AND timestamp::DATE = '{day(40)}'"
+    eventually(lambda: len(query(home, newest)) == 24, "the killed run's day")
 
 
 def test_servers_listen_on_loopback_only_once_per_home_and_stop_when_told(home, ui, plantwatch):
