@@ -23,6 +23,8 @@ from pipelines.store.settings import Services, SiteSettings, load_settings
 from pipelines.store.warehouse import query
 from tests.anomaly_core.buildings import days_of
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -78,7 +80,7 @@ def test_the_readmes_command_for_your_own_file_writes_the_report(folder, plantwa
 
 
 def test_every_benchmark_script_is_named_with_the_figures():
-    page = (ROOT / "docs/figures.md").read_text()
+    page = "".join((ROOT / "docs" / name).read_text() for name in ("figures.md", "speed.md"))
     assert [script.name for script in ROOT.glob("benchmarks/*.py") if script.name not in page] == []
 
 
