@@ -16,6 +16,8 @@ from pipelines.monitoring import intake, receipts
 from pipelines.orchestration.launch import describe_run, home_instance
 from tests.pipelines.homes import RESULTS, catch_up, new_home, rows
 
+pytestmark = pytest.mark.slow
+
 RELEASES = {1: "8504e72", 2: "71c2036"}  # by the revision of their reader
 TAKE_IN = """
 import sys

@@ -20,6 +20,8 @@ from tests.pipelines.alerts.listeners import listening
 from tests.pipelines.homes import configure, drop, new_home, on_days, pump
 from tests.pipelines.servers import free_port
 
+pytestmark = pytest.mark.slow
+
 RELEASES = ("8504e72", "71c2036")
 SAVE_MODELS = """
 import numpy as np

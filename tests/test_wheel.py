@@ -16,6 +16,8 @@ import requests
 
 from tests.pipelines.servers import eventually, running_ui
 
+pytestmark = pytest.mark.slow
+
 ROOT = Path(__file__).parents[1]
 PACKAGES = ("anomaly_core", "pipelines")
 

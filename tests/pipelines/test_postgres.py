@@ -16,6 +16,8 @@ from tests.forked import ROOT
 from tests.pipelines.homes import drop, new_home, pump
 from tests.pipelines.servers import eventually, free_port
 
+pytestmark = pytest.mark.slow
+
 psycopg2 = pytest.importorskip("psycopg2", reason="install the extra `postgres`, as .ci/run does")
 PASSWORD = "hunter2"
 

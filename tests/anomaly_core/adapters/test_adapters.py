@@ -8,6 +8,8 @@ from sktime.utils.estimator_checks import check_estimator as check_with_sktime
 from anomaly_core import InputError, SklearnDetector, SktimeDetector, detect
 from tests.anomaly_core.buildings import TRAINING_ROWS, office
 
+pytestmark = pytest.mark.slow
+
 NOT_FOR_ORDERED_ROWS = {
     "check_methods_sample_order_invariance": "a row's score depends on the rows before it",
     "check_methods_subset_invariance": "a row's score depends on the rows before it",

@@ -10,6 +10,8 @@ from anomaly_core import InputError, detect, fit, load
 from anomaly_core.model import Model, saving
 from tests.anomaly_core.buildings import TRAINING_ROWS, heated, office
 
+pytestmark = pytest.mark.slow
+
 KNOWN = {
     "holidays": "GB-ENG",
     "limits": {"heat": (None, 230)},

@@ -20,7 +20,7 @@ TRAIN_ROWS = 500
 FAULT = slice(700, 712)
 BATCHING_TOLERANCE = 1e-9
 
-pytestmark = pytest.mark.parametrize("method", METHODS)
+pytestmark = [pytest.mark.slow, pytest.mark.parametrize("method", METHODS)]
 both_modes = pytest.mark.parametrize("causal", [False, True], ids=["both ways", "causal"])
 
 

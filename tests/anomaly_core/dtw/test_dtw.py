@@ -22,6 +22,8 @@ from anomaly_core.dtw import (
 )
 from anomaly_core.errors import InputError
 
+pytestmark = pytest.mark.slow
+
 SINGLE_PRECISION = 2e-5
 HOST = """
 #include <algorithm>

@@ -17,6 +17,8 @@ from anomaly_core.evaluation.profiles import PROFILES
 from anomaly_core.evaluation.splits import Split, select, with_variant
 from anomaly_core.series import Series
 
+pytestmark = pytest.mark.slow
+
 QUICK = PROFILES["quick"]
 
 

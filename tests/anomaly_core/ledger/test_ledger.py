@@ -30,6 +30,8 @@ from tests.anomaly_core.ledger.chains import (
     keyring_of,
 )
 
+pytestmark = pytest.mark.slow
+
 NO_SIGNATURE = Signature(0, bytes(32), bytes(32))
 # Chains hold these, and a home knows a ledger by them.
 RELEASED = {1: "29f4b7def9434aaf", 2: "4f73e1a16e8aea42"}

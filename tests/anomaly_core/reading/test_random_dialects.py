@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 from anomaly_core.errors import InputError
 from anomaly_core.reading import ReadOptions, delimited, read, times
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error")]
 
 SITES = ["007", "Köln Süd", "North, hall 2", "=A1", 'The "old" mill', "NA"]
 CHANNELS = ["flow", "Temp °C", "P-101 (bar)", "a;b", "Größe", "kWh"]

@@ -15,7 +15,7 @@ from anomaly_core.report.incidents import write_report
 from anomaly_core.report.outline import Outline
 from anomaly_core.series import Series
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::RuntimeWarning")]
 
 HOSTILE = ['<img src=x onerror="document.title=1">', "</svg></style><script>x</script>", "{{ 7*7 }} &amp; 'a', b"]
 

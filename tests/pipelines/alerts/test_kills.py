@@ -1,4 +1,8 @@
+import pytest
+
 from benchmarks.kills import run_with_kills
+
+pytestmark = pytest.mark.slow
 
 
 def test_kills_at_random_moments_lose_no_incident_and_no_message(tmp_path):

@@ -16,6 +16,8 @@ from tests.pipelines.alerts.listeners import text_of
 from tests.pipelines.homes import catch_up, configure, day, drop, new_home, on_days, pump, rows
 from tests.pipelines.servers import free_port
 
+pytestmark = pytest.mark.slow
+
 
 def standing(home):
     tell(home)

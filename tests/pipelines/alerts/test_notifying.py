@@ -22,6 +22,8 @@ from tests.pipelines.alerts.listeners import listening, text_of
 from tests.pipelines.homes import catch_up, configure, day, drop, new_home, on_days, pump, rows
 from tests.pipelines.servers import free_port
 
+pytestmark = pytest.mark.slow
+
 HOSTILE = "<!channel> @everyone <b>x</b> [a](https://example.org) *y*\nBcc: other@example.org"
 
 

@@ -12,6 +12,8 @@ from pipelines.store.warehouse import query
 from tests.pipelines.alerts.listeners import text_of
 from tests.pipelines.homes import catch_up, configure, day, drop, new_home, pump, rows
 
+pytestmark = pytest.mark.slow
+
 
 class Plant:
     """Hands a home the hours of a table that it has not had yet."""

@@ -13,6 +13,8 @@ from pipelines.store.warehouse import query
 from tests.pipelines.audit.tampering import append_a_byte, rewrite
 from tests.pipelines.homes import drop, pump
 
+pytestmark = pytest.mark.slow
+
 
 def failures(home, event_id):
     """The links that fail for the event, and for the whole home."""

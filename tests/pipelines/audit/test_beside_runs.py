@@ -1,10 +1,14 @@
 """An audit and a run at the same time. The run is made to write at the worst moment."""
 
+import pytest
+
 from pipelines.audit import tables, warehouse_part
 from pipelines.audit.trail import audit_home
 from pipelines.monitoring.intake import take_in
 from pipelines.monitoring.site import load_site
 from tests.pipelines.homes import catch_up, drop, pump
+
+pytestmark = pytest.mark.slow
 
 
 def before_first_call(monkeypatch, module, name, interruption):

@@ -7,6 +7,8 @@ from pipelines.benchmark.partitions import Partition
 from pipelines.store.tracking import Tracker
 from pipelines.store.warehouse import build_warehouse, query
 
+pytestmark = pytest.mark.slow
+
 
 def ablations_of(home, method, protocol):
     partition, tracker = Partition(home, "own", "original", "quick", protocol), Tracker(home)

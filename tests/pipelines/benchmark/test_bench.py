@@ -11,6 +11,8 @@ from pipelines.store.home import open_home
 from pipelines.store.warehouse import build_warehouse, query
 from tests.pipelines.servers import running_ui
 
+pytestmark = pytest.mark.slow
+
 HOLD_OPEN = "import duckdb, sys; held = duckdb.connect(sys.argv[1]); print('held', flush=True); sys.stdin.read()"
 
 

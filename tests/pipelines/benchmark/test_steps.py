@@ -17,6 +17,8 @@ from pipelines.store.lake import read_table
 from pipelines.store.tracking import Tracker
 from pipelines.store.warehouse import build_warehouse, query
 
+pytestmark = pytest.mark.slow
+
 EXTRA = "tests.pipelines.benchmark.methods"
 
 

@@ -13,6 +13,8 @@ from pipelines.store.warehouse import query
 from tests.pipelines.homes import day, drop, new_home, pump
 from tests.pipelines.servers import started
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def first_run(tmp_path_factory, plantwatch):

@@ -14,6 +14,8 @@ from tests.pipelines.console.conftest import ODD_NAME
 from tests.pipelines.homes import day, new_home, pump
 from tests.pipelines.servers import eventually
 
+pytestmark = pytest.mark.slow
+
 PATIENCE = 150_000  # milliseconds
 DROP = """([name, text]) => {
     const dataTransfer = new DataTransfer();
@@ -48,7 +50,6 @@ def drag(page, panel, start, end):
     drawn(page)
 
 
-@pytest.mark.slow
 def test_from_an_empty_home_through_a_dropped_file_to_a_verdict_in_the_warehouse(tmp_path, serve, page):
     preloaded()
     home = new_home(tmp_path, monitoring='retrain = "never"')

@@ -24,6 +24,8 @@ from tests.pipelines.homes import configure, rows, share
 from tests.pipelines.servers import PATIENCE_SECONDS, free_port
 from tests.test_releases import released  # noqa: F401
 
+pytestmark = pytest.mark.slow
+
 PUBLISH = """
 import sys
 from pipelines.cross_site.publishing import publish_patterns

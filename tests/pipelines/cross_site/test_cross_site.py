@@ -27,6 +27,8 @@ from tests.pipelines.cross_site.sharing import FAULTS, METHOD, PATTERNS, command
 from tests.pipelines.homes import catch_up, configure, drop, new_home, on_days, rows, share
 from tests.pipelines.servers import PATIENCE_SECONDS, free_port
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_shared_fault_is_found_and_reported(home):
     found = rows(home, "FROM cross_site_patterns WHERE start::DATE IN ('2024-03-22', '2024-03-23')")

@@ -13,6 +13,8 @@ from pipelines.orchestration.assets.benchmark import itsa_evaluations
 from pipelines.orchestration.resources.home_resource import HomeResource
 from tests.pipelines.homes import new_home, rows
 
+pytestmark = pytest.mark.slow
+
 
 def test_the_asset_judges_every_part_once(tmp_path, monkeypatch):
     times, rng = pd.date_range("2018-01-01", periods=1500, freq="h"), np.random.default_rng(0)

@@ -15,6 +15,8 @@ from pipelines.store.home import open_home
 from tests.pipelines.homes import catch_up, new_home, rows
 from tests.pipelines.live.plants import LATER, close_to, later_scores, records, scores, serving
 
+pytestmark = pytest.mark.slow
+
 SENT = records(LATER)
 SCORED = 'plantwatch_records_total{outcome="scored"}'
 JSON = {"Content-Type": "application/json"}

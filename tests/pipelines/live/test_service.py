@@ -39,6 +39,8 @@ from tests.pipelines.live.plants import (
     scores,
 )
 
+pytestmark = pytest.mark.slow
+
 SENT = records(LATER)
 
 

@@ -25,6 +25,8 @@ from tests.pipelines.live.plants import (
 )
 from tests.pipelines.servers import started
 
+pytestmark = pytest.mark.slow
+
 
 def piped(text, *arguments, exit_code=0):
     with streaming(*arguments) as process:

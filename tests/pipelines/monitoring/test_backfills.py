@@ -23,6 +23,8 @@ from tests.pipelines.homes import (
     share,
 )
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def backfilled(tmp_path_factory):

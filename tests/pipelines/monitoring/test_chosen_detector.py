@@ -1,8 +1,12 @@
 import shutil
 
+import pytest
+
 from anomaly_core.detectors.registry import POOL
 from pipelines.store.home import open_home
 from tests.pipelines.homes import assert_same_results, catch_up, day, drop, new_home, on_days, pump, rows
+
+pytestmark = pytest.mark.slow
 
 
 def test_rlad_names_its_choice_in_scores_and_events_however_the_days_arrive(tmp_path):

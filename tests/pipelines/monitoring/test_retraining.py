@@ -11,6 +11,8 @@ from pipelines.monitoring.triggers import Triggers
 from pipelines.store.tracking import Tracker
 from tests.pipelines.homes import catch_up, configure, day, drop, new_home, pump, rows
 
+pytestmark = pytest.mark.slow
+
 # A method that does not adapt by itself, so that a new way of running leaves its champion behind.
 STATIC = 'method = "pca"\ntraining_days = 14\nreplay = false'
 

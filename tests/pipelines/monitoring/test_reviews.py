@@ -15,6 +15,8 @@ from pipelines.monitoring.site import editing_site, load_site
 from pipelines.store.home import open_home
 from tests.pipelines.homes import assert_same_results, catch_up, configure, day, drop, new_home, on_days, pump, rows
 
+pytestmark = pytest.mark.slow
+
 QUARTER = 91
 METHODS = {"auto": "training_days = 42", "pca": 'method = "pca"\ntraining_days = 14'}
 DECISIONS = "SELECT * EXCLUDE (decided_at, dagster_run_id) FROM retraining ORDER BY first_day"

@@ -15,6 +15,8 @@ from tests.anomaly_core.buildings import heated, office
 from tests.pipelines.homes import assert_same_results, catch_up, configure, drop, new_home, rows
 from tests.pipelines.live.plants import close_to, records, scores, serving, streaming
 
+pytestmark = pytest.mark.slow
+
 SETTINGS = """
 holidays = ["GB-ENG", 2024-02-13]
 limits = { kwh = [60, inf] }

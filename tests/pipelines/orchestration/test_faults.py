@@ -22,6 +22,8 @@ from tests import forked
 from tests.pipelines.homes import assert_same_results, catch_up, configure, drop, new_home, pump, rows
 from tests.pipelines.servers import eventually, free_port, started
 
+pytestmark = pytest.mark.slow
+
 SITES = 3
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
 

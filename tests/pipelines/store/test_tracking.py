@@ -9,6 +9,8 @@ from pipelines.store.home import create_home
 from pipelines.store.tracking import Tracker, TrackingError
 from tests.pipelines.homes import pump
 
+pytestmark = pytest.mark.slow
+
 NOTHING = {"parameters": {}, "metrics": {}, "tags": {}}
 
 

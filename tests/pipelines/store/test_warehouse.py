@@ -14,6 +14,8 @@ from pipelines.store.warehouse import build_warehouse, query, tables_unlike_the_
 from tests.pipelines.homes import catch_up, drop, new_home, on_days, pump
 from tests.pipelines.servers import started
 
+pytestmark = pytest.mark.slow
+
 COUNT = "SELECT count(*) AS n FROM readings"
 READ_EVERYTHING = """
 import duckdb, json, sys

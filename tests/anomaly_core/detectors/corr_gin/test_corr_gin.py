@@ -19,7 +19,7 @@ from anomaly_core.evaluation.papers.corr_gin import BASELINES
 from anomaly_core.model import Model
 from anomaly_core.series import Series
 
-pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::RuntimeWarning")]
 
 CHANNELS = ("feed", "current", "pressure", "ambient")
 TRAIN_ROWS = 600

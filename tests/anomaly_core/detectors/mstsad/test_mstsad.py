@@ -19,6 +19,8 @@ from anomaly_core.evaluation.splits import Split, select
 from anomaly_core.model import Model
 from anomaly_core.series import Series
 
+pytestmark = pytest.mark.slow
+
 QUICK = Mstsad.profile_sizes["quick"]
 SMALL = QUICK | {"window": 8, "epochs": 6, "max_batches": 15, "batch_size": 32, "learning_rate": 0.01, "head_width": 8}
 

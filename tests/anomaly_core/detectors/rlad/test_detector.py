@@ -18,6 +18,8 @@ from anomaly_core.injection.outliers import inject_outliers
 from anomaly_core.model import Model
 from anomaly_core.series import Series
 
+pytestmark = pytest.mark.slow
+
 SMALL = Rlad.profile_sizes["quick"]
 ALONE = {name: {"chooser": name} for name in POOL}
 

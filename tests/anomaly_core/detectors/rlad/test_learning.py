@@ -17,6 +17,8 @@ from anomaly_core.detectors.rlad.q_network import Policy
 from anomaly_core.detectors.rlad.rewards import reward_table
 from anomaly_core.detectors.rlad.teaching import Teacher
 
+pytestmark = pytest.mark.slow
+
 STRETCH = 800
 HALFWAY = Calibration(np.zeros(6), np.ones(6), np.full(6, 0.25), np.full(6, 0.5))
 

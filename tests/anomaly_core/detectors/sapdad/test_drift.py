@@ -11,6 +11,8 @@ from anomaly_core.detectors.sapdad.drift import RealTimeOaw, SlidingWindows
 from anomaly_core.detectors.sapdad.parameters import Settings
 from anomaly_core.detectors.streams import Timeline
 
+pytestmark = pytest.mark.slow
+
 WINDOWS = Settings(sliding_rows=60, adaptive_rows=200, alert_rise=0.091, drift_rise=0.043)
 TRAIN_ROWS, ROWS = 600, 3600
 ROW = np.arange(ROWS)

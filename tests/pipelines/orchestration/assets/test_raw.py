@@ -21,6 +21,8 @@ from pipelines.orchestration.assets.raw import raw_assets, raw_key
 from pipelines.orchestration.resources.home_resource import HomeResource
 from pipelines.store.home import create_home, open_home
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def home(tmp_path, monkeypatch):
