@@ -19,9 +19,10 @@ def kernel(function: Callable[..., Any], **options: Any) -> Any:
 
 
 def linked_kernel(function: Callable[..., Any]) -> Any:
-    """A `kernel` that uses others from its folder. Numba's cache would notice a change only in its own file."""
+    """A `kernel` that uses others from its folder, and allocates nothing."""
+    # Numba's cache would notice a change only in the function's own file.
     function.__qualname__ += f"_{_digest_of(Path(function.__code__.co_filename).parent)}"
-    return kernel(function)
+    return kernel(function, _nrt=False, forceinline=True)  # counting references took longer than the work
 
 
 @cache

@@ -18,6 +18,7 @@ from anomaly_core.detectors.streams import Stream, Streamable, Timeline, Times
 from anomaly_core.detectors.threshold import DEFAULT_BUDGET
 from anomaly_core.progress import tracked
 from anomaly_core.series import Flags, Floats, Series
+from anomaly_core.signals.threads import by_channel
 
 
 class Auto(Detector, Streamable):
@@ -62,8 +63,10 @@ class Auto(Detector, Streamable):
         if self.causal:
             return assessment(passage, self._normal, evidence.so_far(passage, self._normal))
         oddness = np.zeros(rows.values.shape)
-        for shapes in tracked(self._shapes, "Comparing shapes"):
-            oddness[:, shapes.channel] = shapes.oddness(passage.sensed.judged[:, shapes.channel], rows.seconds)
+        judged = passage.sensed.judged
+        columns = by_channel(lambda one: one.oddness(judged[:, one.channel], rows.seconds), self._shapes, len(rows))
+        for column, shapes in zip(tracked(columns, "Comparing shapes", len(self._shapes)), self._shapes, strict=True):
+            oddness[:, shapes.channel] = column
         hindsight.fit_edges(passage)
         around = evidence.around(passage, self._normal, oddness, {one.channel: one.period for one in self._shapes})
         hindsight.add_odd_stretches(passage, self._normal, around, oddness, self.budget)

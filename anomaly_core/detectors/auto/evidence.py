@@ -47,7 +47,8 @@ SMOOTHING_SPAN, SMOOTHED_SHARE = 0.8, 0.85  # the first is of the period
 
 def tamed(hints: np.ndarray) -> Floats:
     """So that hints which agree outweigh one that shouts."""
-    return np.log1p(np.square(hints / KNEE, dtype=float))
+    squares = np.square(hints / KNEE, dtype=float)
+    return np.log(np.add(squares, 1, out=squares), out=squares)  # `log1p` takes three times as long
 
 
 def so_far(passage: Passage, normal: Normal) -> Floats:
@@ -101,7 +102,9 @@ def _averaged(hints: Floats, rows: int) -> Floats:
 
 
 def _height(passage: Passage) -> Floats:
-    return tamed(passage.followed.height * (passage.followed.phase >= FAULTY))
+    heights, is_faulty = np.zeros(passage.followed.height.shape), passage.followed.phase >= FAULTY
+    heights[is_faulty] = tamed(passage.followed.height[is_faulty])
+    return heights
 
 
 def _overdue(passage: Passage) -> Floats:

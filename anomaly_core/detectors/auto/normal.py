@@ -14,7 +14,7 @@ from anomaly_core.detectors.auto import analogues, peers, sensors
 from anomaly_core.detectors.auto.rows import DAY, Rows
 from anomaly_core.detectors.auto.tracking.following import first_memories, follow
 from anomaly_core.detectors.auto.tracking.routine import doubt_after
-from anomaly_core.detectors.auto.tracking.structs import VERSIONS, Followed, Inputs
+from anomaly_core.detectors.auto.tracking.structs import SIGNS, VERSIONS, Followed, Inputs
 from anomaly_core.series import Flags, Floats
 from anomaly_core.signals.days_off import quietest_weekday, weekdays
 
@@ -141,5 +141,5 @@ class Normal:
             inputs.teaches[rows.on_holiday] = False
         times = rows.seconds, rows.wall, rows.after_clock_change(CLOCK_CHANGE_DAYS), to_day_off
         learnt = self.tracks, self.widths, memory.tracks, memory.profiles
-        follow(*times, inputs, *learnt, out, block_rows, peaks)
+        follow(*times, inputs, *learnt, out, block_rows, peaks, np.zeros(SIGNS))
         return out

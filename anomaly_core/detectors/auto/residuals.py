@@ -5,11 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from scipy.signal import lfilter
 
 from anomaly_core.detectors.auto.calendars import Routine
 from anomaly_core.detectors.auto.tracking.structs import CLIP, MEAN_ABSOLUTE, TRACK
 from anomaly_core.series import Floats
+from anomaly_core.signals.filters import first_order
 
 PRIOR_ROWS = 8  # with which a spread from few rows is drawn to the wider rule
 CLEAR_CONTRAST = 1.0  # the log of a ratio of spreads; a smaller one is more often chance than real
@@ -61,5 +61,5 @@ def describe_errors(track: Any, errors: Floats, resolution: float) -> None:
     steady = (balance + np.sqrt(balance**2 + 4 * drive * noise)) / 2  # the root of the Riccati equation
     track["persistence"], track["drive"], track["noise"] = persistence, drive, noise
     track["gain"], track["surprise"] = steady / (steady + noise), np.sqrt(steady + noise)
-    surprises = lfilter([1, -persistence], [1, -persistence * (1 - track["gain"])], errors)
+    surprises = first_order(errors, 1.0, -persistence, persistence * (1 - float(track["gain"])))
     track["usual_roughness"] = np.minimum(np.abs(surprises) / track["surprise"], CLIP).mean()

@@ -20,6 +20,7 @@ from anomaly_core.detectors.auto.rows import Rows
 from anomaly_core.series import Flags, Floats
 from anomaly_core.signals.even_steps import Integers
 from anomaly_core.signals.nearest import nearest_distances
+from anomaly_core.signals.threads import by_channel
 
 POINTS = 32  # a longer window is averaged down to about so many
 DEFAULT_PERIOD = 48  # for a channel that has none
@@ -166,7 +167,7 @@ def learn_shapes(train: Rows, normal: Normal) -> list[Shapes]:
     has_shapes = ~normal.sensors["is_switch"] & ~np.isnan(train.values).all(axis=0)
     channels = np.setdiff1d(np.flatnonzero(has_shapes), normal.drivers).tolist()
     lively = max(1, int((normal.tracks["swing"][channels] > 0).sum()))
-    return [Shapes.fit(train, normal, channel, lively) for channel in channels]
+    return [*by_channel(lambda channel: Shapes.fit(train, normal, channel, lively), channels, len(train))]
 
 
 def _signal(readings: Floats, seconds: Floats, centre: float, scale: float) -> _Signal:

@@ -5,13 +5,13 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 
 from anomaly_core.detectors.auto.calendars import Calendar, Routine
 from anomaly_core.detectors.auto.residuals import describe_errors, slot_widths, spread_by_reading
 from anomaly_core.detectors.auto.rows import DAY, Rows
 from anomaly_core.detectors.auto.tracking.structs import MEAN_ABSOLUTE, TRACK
 from anomaly_core.series import Floats
+from anomaly_core.signals.filters import first_order
 from anomaly_core.signals.rolling import recurring_peak
 
 LEVEL_PARTS = (3, 9, 27)  # of the training rows: the memories that are tried for the level
@@ -87,7 +87,7 @@ def _levels(misses: Floats, rate: float) -> Floats:
     if not rate:
         return np.zeros(len(misses))
     first = float(misses[: max(1, round(1 / rate))].mean())
-    return first + lfilter([0, rate], [1, rate - 1], misses - first)
+    return first + first_order(misses - first, 0.0, rate, 1 - rate)
 
 
 def _level_rate(misses: Floats) -> float:

@@ -75,13 +75,14 @@ def follow(
     out: Followed,
     block_rows: int,
     peaks: Floats,
+    signs: Floats,
 ) -> None:
     """`memories` and `profiles`, which has a row per version, are brought up to date.
 
     `to_day_off` has the seconds from a holiday to that week's day off, and NaN on other days.
     `widths` scale each slot's spread. `peaks` gets each sign's highest value in each block of rows, if not empty.
+    `signs` is room for those of one row.
     """
-    signs = np.zeros(SIGNS)
     for row in range(len(seconds)):
         for number in range(len(tracks)):
             track, memory, cell = tracks[number], memories[number], (row, number)
