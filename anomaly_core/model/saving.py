@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import hashlib
+import io
 import json
+import math
 import zipfile
+from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +21,7 @@ FORMATS = (1, 2, 3)
 DESCRIPTION = "model.json"
 ARRAYS = "arrays.npz"
 ARRAY_KEY = "$array"  # in the JSON, {"$array": name} stands for that member of the archive
+_HEADER_BEGINS = 12  # bytes into a member at the latest; a line end closes it
 
 
 def save_state(folder: Path, state: State, *, over_another: bool = False) -> None:
@@ -39,7 +43,7 @@ def save_state(folder: Path, state: State, *, over_another: bool = False) -> Non
     if over_another:
         name = f"arrays-{digest(description, [hashlib.sha256(array.tobytes()).hexdigest() for array in arrays])}.npz"
         description = json.dumps(json.loads(description) | {"arrays": name}, indent=1)
-    with replacing(folder / name) as partial, zipfile.ZipFile(partial, "w") as archive:
+    with replacing(folder / name) as file, zipfile.ZipFile(file, "w") as archive:
         for number, array in enumerate(arrays):
             # A bare ZipInfo carries a fixed date.
             with archive.open(zipfile.ZipInfo(f"{number}.npy"), "w", force_zip64=True) as member:
@@ -61,16 +65,29 @@ def load_state(folder: Path) -> State:
         description = (folder / DESCRIPTION).read_text(encoding="utf-8")
         plain = json.loads(description)
         if (found := plain["format"]) in FORMATS:
-            with (
-                (folder / Path(plain.get("arrays", ARRAYS)).name).open("rb") as file,
-                np.load(file, allow_pickle=False) as arrays,
-            ):
-                return json.loads(
-                    description, object_hook=lambda item: arrays[item[ARRAY_KEY]] if ARRAY_KEY in item else item
-                )
+            with zipfile.ZipFile(folder / Path(plain.get("arrays", ARRAYS)).name) as archive:
+                return json.loads(description, object_hook=partial(_with_array, archive))
     except (OSError, EOFError, ValueError, KeyError, TypeError, zipfile.BadZipFile) as error:
         raise InputError(f"{folder} holds no usable model ({error}). Restore it, or fit the model again.") from error
     raise InputError(
         f"The model in {folder} has format {found}, and this version of Plantwatch reads up to format {FORMATS[-1]}. "
         "Upgrade Plantwatch, or fit the model again."
     )
+
+
+def _with_array(archive: zipfile.ZipFile, item: State) -> Any:
+    if ARRAY_KEY not in item:
+        return item
+    content = archive.read(f"{item[ARRAY_KEY]}.npy")
+    start = content.index(b"\n", _HEADER_BEGINS) + 1
+    shape, is_fortran, dtype = _layout(content[:start])
+    # `frombuffer` refuses an array of objects, so nothing is ever unpickled.
+    flat = np.frombuffer(bytearray(memoryview(content)[start:]), dtype, math.prod(shape))
+    return flat.reshape(shape, order="F" if is_fortran else "C")
+
+
+@lru_cache(maxsize=512)
+def _layout(header: bytes) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """Parsing headers is most of what `np.load` spends on a model, and a fleet's models share theirs."""
+    stream, npy = io.BytesIO(header), np.lib.format
+    return (npy.read_array_header_1_0 if npy.read_magic(stream) == (1, 0) else npy.read_array_header_2_0)(stream)

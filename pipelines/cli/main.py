@@ -1,6 +1,8 @@
 """The entry point: the list of commands, and the exit codes."""
 
+import atexit
 import errno
+import gc
 import os
 import sys
 from typing import Annotated
@@ -63,6 +65,9 @@ app.add_typer(ledger.ledger, name="ledger")
 
 
 def main() -> None:
+    # By default Python walks the libraries' million objects again and again, and once more as it exits.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         app()
     except InputError as error:

@@ -6,9 +6,11 @@ from datetime import datetime
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from anomaly_core.alarms.aftermath import channels_amiss, may_go_on
 from anomaly_core.alarms.divisions import Ruling
+from anomaly_core.alarms.episodes import DEPARTURES
 from anomaly_core.alarms.events import EVENT_CONTEXT_ROWS, TIME_COLUMNS, find_events
 from anomaly_core.alarms.findings import SURROUNDING_ROWS
 from anomaly_core.alarms.sentences import ENDED
@@ -47,7 +49,8 @@ def write_events(site: Site, days: Sequence[str], run_id: str) -> int:
     if not days:
         return 0
     stored = stored_events(site)
-    cut, found = events_from(site, site.reach_back(days[0], 2 * SURROUNDING_ROWS), stored)
+    first = site.reach_back(days[0], 2 * SURROUNDING_ROWS)
+    cut, found = (first, []) if is_uneventful(site, first, stored) else events_from(site, first, stored)
     kept = [event for event in stored if _first_day(event) < cut]
     watched = {event["event_id"] for event in found if event.pop("is_watched")}
     history, models = stored_events(site, "event_history"), model_records(site)
@@ -70,6 +73,17 @@ def write_events(site: Site, days: Sequence[str], run_id: str) -> int:
             write_records(site.file_in("events"), events)
         site.events_digest = ids_digest(events)
     return len(changed)
+
+
+def is_uneventful(site: Site, first: str, stored: Sequence[Record]) -> bool:
+    """Whether no event can lie on this day or later, which spares most sites the search on most days."""
+    if any(date_of(event["end"]) >= first for event in stored):
+        return False
+    if any(day.alarms for date, day in site.days.items() if date >= first):
+        return False
+    scores = stored_scores(site, first, "9999")
+    flags = pc.list_flatten(scores["condition"]).to_numpy() if "condition" in scores.column_names else np.zeros(0, int)
+    return not (flags & ~int(DEPARTURES)).any()  # a departure is only watched, until it raises an alarm
 
 
 def _latest_scored(site: Site) -> datetime:

@@ -1,5 +1,6 @@
 """Bringing the warehouse and the report up to date with the lake."""
 
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from anomaly_core.files import digest, remove_abandoned, sha256_of, write_text
@@ -38,24 +39,20 @@ def publish(home: Home) -> str:
         remove_abandoned(home.root, below=False)
         remove_abandoned(home.lake, below=True)
         state = lake_state(home)
-        build_warehouse(home)
-        notes = warming_up(home)
-        if cross_site.is_behind(home):
-            notes.append(
-                "The cross-site patterns may be out of date. `plantwatch run` catches up, or says why it cannot."
-            )
-        title = f"Incidents in {home.root.name}"
-        write_report(
-            home.report,
-            outlines(home),
-            title=title,
-            notes=notes,
-            notices=_notices(home),
-            shared=_shared(home),
-            latest=LATEST,
-        )
+        with ThreadPoolExecutor(1) as beside:  # DuckDB works without the interpreter's lock
+            warehouse = beside.submit(build_warehouse, home)
+            _write_report(home)
+            warehouse.result()
         write_text(_published_state(home), state)
         return state
+
+
+def _write_report(home: Home) -> None:
+    notes = warming_up(home)
+    if cross_site.is_behind(home):
+        notes.append("The cross-site patterns may be out of date. `plantwatch run` catches up, or says why it cannot.")
+    contents = {"notes": notes, "notices": _notices(home), "shared": _shared(home), "latest": LATEST}
+    write_report(home.report, outlines(home), title=f"Incidents in {home.root.name}", **contents)
 
 
 def _published_state(home: Home) -> Path:

@@ -1,21 +1,24 @@
 """Parquet files in a home's lake. Each is replaced whole, so readers never wait and never see half."""
 
-from collections.abc import Iterable, Mapping
+import hashlib
+import pickle
+from collections.abc import Callable, Iterable, Mapping
 from datetime import UTC, datetime
-from functools import lru_cache
 from pathlib import Path
+from threading import Lock
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
+from cachetools import LRUCache, cached
 
 from anomaly_core.files import replacing
 from pipelines.store.home import DamagedFile
 
 Record = dict[str, Any]
 
-LARGEST_REMEMBERED = 32_000  # bytes
+LARGEST_REMEMBERED, REMEMBERED_BYTES = 1 << 18, 1 << 24
 
 
 def now() -> datetime:
@@ -32,6 +35,8 @@ def write_table(path: Path, table: pd.DataFrame | pa.Table) -> None:
 
 def read_arrow(path: Path) -> pa.Table:
     try:
+        if path.stat().st_size <= LARGEST_REMEMBERED:
+            return _table_in(path.read_bytes())
         with pq.ParquetFile(path) as file:
             return file.read(use_threads=False)
     except pa.ArrowInvalid:
@@ -57,15 +62,24 @@ def read_records(path: Path) -> list[Record]:
     except FileNotFoundError:
         return []
     try:
-        table = _remembered(content) if len(content) <= LARGEST_REMEMBERED else _parsed(content)
+        return pickle.loads(_rows_in(content))
     except (pa.ArrowInvalid, OSError):
         raise DamagedFile(path) from None
-    return table.to_pylist()
+
+
+def _remembering(size_of: Callable[[Any], int]) -> Any:
+    """A run reads the same small files again and again. The key is their content, so nothing stale is returned."""
+    return cached(LRUCache(REMEMBERED_BYTES, size_of), lambda content: hashlib.sha256(content).digest(), Lock())
 
 
 def _parsed(content: bytes) -> pa.Table:
     return pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False)
 
 
-# Each step of a run reads the same small tables. The key is the content, so nothing stale can be returned.
-_remembered = lru_cache(maxsize=1024)(_parsed)
+_table_in = _remembering(pa.Table.get_total_buffer_size)(_parsed)
+
+
+@_remembering(len)
+def _rows_in(content: bytes) -> bytes:
+    """Pickled, which is compact, and gives each caller rows of its own to change."""
+    return pickle.dumps(_parsed(content).to_pylist())

@@ -19,7 +19,9 @@ Loaded = dict[str, Files]  # by table
 
 OFFLINE: dict[str, Any] = {"autoinstall_known_extensions": False}
 STORAGE_FORMAT = "v1.0.0"  # the tools that analysts connect bring a DuckDB of their own, often an older one
+# How the lake divides these tables into files. Any other is loaded again whole when one of its files changes.
 BY_SITE_AND_MONTH = ("readings", "scores")
+BY_SITE = ("events", "event_history", "local_patterns", "models", "retraining")
 # What is implied in files from before a column was added. The lake keeps an amount that is unknown as NaN.
 _FILLINGS = {
     "events": "SET raised = coalesce(raised, start), status = coalesce(status, 'ended'), "
@@ -78,7 +80,7 @@ def _files_in(folder: Path) -> Files:
 def _drop_outdated(database: duckdb.DuckDBPyConnection, table: str, held: Files, files: Files) -> list[str]:
     """Delete the rows of files that changed or went. Returns the files whose rows the table then lacks."""
     outdated = [name for name in held if held[name] != files.get(name)]
-    if outdated and (table not in BY_SITE_AND_MONTH or 2 * len(outdated) > len(held)):
+    if outdated and (table not in BY_SITE_AND_MONTH + BY_SITE or 2 * len(outdated) > len(held)):
         database.execute(f'TRUNCATE "{table}"')
         return list(files)
     if outdated:
@@ -86,11 +88,15 @@ def _drop_outdated(database: duckdb.DuckDBPyConnection, table: str, held: Files,
             safe_name(site): site for (site,) in database.execute(f'SELECT DISTINCT site FROM "{table}"').fetchall()
         }
         places = [Path(name) for name in outdated]
-        database.execute(
-            f'''DELETE FROM "{table}" USING (SELECT unnest(?::VARCHAR[]) AS name, unnest(?::DATE[]) AS month)
-            WHERE site = name AND date_trunc('month', timestamp) = month''',
-            [[sites.get(place.parent.name) for place in places], [f"{place.stem}-01" for place in places]],
-        )
+        if table in BY_SITE:
+            names = [sites.get(place.stem) for place in places]
+            database.execute(f'DELETE FROM "{table}" WHERE site IN (SELECT unnest(?::VARCHAR[]))', [names])
+        else:
+            database.execute(
+                f'''DELETE FROM "{table}" USING (SELECT unnest(?::VARCHAR[]) AS name, unnest(?::DATE[]) AS month)
+                WHERE site = name AND date_trunc('month', timestamp) = month''',
+                [[sites.get(place.parent.name) for place in places], [f"{place.stem}-01" for place in places]],
+            )
     return [name for name in files if held.get(name) != files[name]]
 
 
