@@ -113,6 +113,7 @@ class Services(_Table):
     report_url: str | None = None
     console_url: str | None = None
     mlflow_tracking_uri: str | None = Field(default=None, repr=False)
+    cores: int | None = Field(default=None, ge=1, le=60)
     dask_scheduler: str | None = None
 
     _check_addresses = field_validator("webhook", "heartbeat", "console_url")(_web_address)

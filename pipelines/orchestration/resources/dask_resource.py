@@ -3,13 +3,14 @@
 import pickle
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
-from contextlib import suppress
+from contextlib import closing, suppress
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import dagster as dg
 
 from anomaly_core.errors import InputError
 from anomaly_core.progress import tracked
+from pipelines.orchestration.resources.cores import on_cores
 from pipelines.orchestration.resources.home_resource import HomeResource
 from pipelines.store.code_version import code_version
 from pipelines.store.home import Home
@@ -23,7 +24,7 @@ WAIT_SECONDS = 30
 
 
 class DaskResource(dg.ConfigurableResource):
-    """Fans sites out over the Dask cluster that the settings name; without one, they take turns in this process."""
+    """Fans sites out over the Dask cluster that the settings name; without one, over this machine's cores."""
 
     home: HomeResource
 
@@ -31,7 +32,9 @@ class DaskResource(dg.ConfigurableResource):
         home = self.home.open()
         address = home.settings.services.dask_scheduler
         if address is None:
-            return [work(site) for site in tracked(sites, task)]
+            with closing(on_cores(work, sites, home.settings.services.cores)) as done:
+                results = dict(tracked(done, task, len(sites)))
+            return [results[site] for site in sites]
         from distributed import Client
 
         try:
