@@ -78,7 +78,7 @@ def test_a_server_that_is_down_gives_one_message(tmp_path, plantwatch):
 def test_a_home_keeps_its_runs_and_models_there_and_passes_its_audit(postgres, tmp_path, plantwatch, monkeypatch):
     # Few days, as Dagster opens some fifty connections for each.
     home = new_home(tmp_path, monitoring='method = "pca"', more="[sites.pump]\nwarmup_days = 3")
-    manual = Path(ROOT, "docs/operating.md").read_text()
+    manual = Path(ROOT, "docs/tasks/run-on-a-server.md").read_text()
     with (home.dagster / "dagster.yaml").open("a") as settings:
         settings.write(re.search("```yaml\n(storage:.*?)```", manual, re.DOTALL)[1])
     for name, url in re.findall(r"^(\w+)=(postgresql\S+)$", manual, re.MULTILINE):

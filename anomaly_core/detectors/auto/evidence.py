@@ -1,6 +1,6 @@
 """How suspect each channel is at each row. It orders the rows; whether one is an alarm is for the limits to say.
 
-One table of weights serves every site. docs/figures.md says how it was chosen.
+One table of weights serves every site. It was chosen with the suites of docs/reference/accuracy.md in view.
 """
 
 from __future__ import annotations

@@ -44,8 +44,8 @@ class Rlad(Detector, Tunable, Ablatable):
     """A deep Q-network picks one of six detectors at each row, and that detector's label is the verdict.
 
     Ghanim and Awad (2025). It learns from faults injected into the training rows, and from any known ones. A
-    score depends on the `window` that ends at its row, whether or not `causal` is set. docs/rlad.md explains each
-    keyword. `test_rows` is for the paper's protocol alone: so many last rows of `train` are the ones to be judged.
+    score depends on the `window` that ends at its row, whether or not `causal` is set. docs/papers/rlad.md has the
+    keywords. `test_rows` is for the paper's protocol alone: so many last rows of `train` are the ones to be judged.
     """
 
     supervised = True
