@@ -7,6 +7,7 @@ NOT_A_TABLE = re.compile(
     r"(?i)(^|/)(__MACOSX/|\.[^/.]|readme|licen[cs]e|thumbs\.db)|\.(md|pdf|html?|png|jpe?g|docx?)$|/$"
 )
 NOT_DATA = re.compile(r"(^|/)(\.|~\$|(thumbs\.db|desktop\.ini)$)|\.(part|partial|filepart|tmp|crdownload)$", re.I)
+NOT_ON_WINDOWS = re.compile(r'[<>:"|?*]|[. ]$|^(con|prn|aux|nul|com[1-9]|lpt[1-9]) *(\.|$)', re.I)
 _SUFFIXES = re.compile(r"(\.[a-z][a-z0-9]{0,6})?(\.(gz|zip))?$", re.I)
 _DATE = r"(?:19|20)\d\d(?:[01]\d[0-3]\d|[-_.][01]\d(?:[-_.][0-3]\d)?)|[0-3]\d[-_.][0-3]\d[-_.](?:19|20)\d\d"
 _STAMP = rf"(?:{_DATE})(?:[T_ -]?\d\d(?:[-_.:h]?\d\d){{0,2}}Z?)?"

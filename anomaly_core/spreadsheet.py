@@ -1,5 +1,6 @@
 """CSV that is safe to open in a spreadsheet."""
 
+import sys
 from numbers import Number
 from os import PathLike
 from pathlib import Path
@@ -20,7 +21,7 @@ def write_csv(frame: pd.DataFrame, target: str | PathLike[str] | TextIO, *, head
     Text that starts like a formula gets an apostrophe in front. A file is replaced whole or not at all.
     """
     if isinstance(target, str | PathLike):
-        with replacing(Path(target)) as partial, partial.open("w", encoding="utf-8", newline="") as stream:
+        with replacing(Path(target)) as partial, partial.open("w", encoding=file_encoding(), newline="") as stream:
             write_csv(frame, stream, header=header)
         return
     if header:
@@ -31,6 +32,11 @@ def write_csv(frame: pd.DataFrame, target: str | PathLike[str] | TextIO, *, head
         columns = [_cells(column, unit) for (_, column), unit in zip(block.items(), units, strict=True)]
         # A lone empty cell is quoted, or its row would pass for a blank line.
         target.writelines((",".join(row) or '""') + "\n" for row in zip(*columns, strict=True))
+
+
+def file_encoding() -> str:
+    """Excel on Windows takes a file without a byte order mark for the local code page."""
+    return "utf-8-sig" if sys.platform == "win32" else "utf-8"
 
 
 def _cells(column: pd.Series, unit: str) -> list[str]:

@@ -29,4 +29,4 @@ def compile_source(version: int, *more: Any) -> dict[str, Any]:
 
 if __name__ == "__main__":
     text = json.dumps(compile_source(LATEST), indent=1) + "\n"
-    source(LATEST).with_suffix(".json").write_text(text, encoding="utf-8")
+    source(LATEST).with_suffix(".json").write_text(text, encoding="utf-8", newline="")

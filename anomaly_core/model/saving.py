@@ -12,7 +12,7 @@ import numpy as np
 
 from anomaly_core.detectors.contract import State
 from anomaly_core.errors import InputError
-from anomaly_core.files import digest, replacing, write_text
+from anomaly_core.files import digest, remove, replacing, write_text
 
 FORMATS = (1, 2, 3)
 DESCRIPTION = "model.json"
@@ -48,7 +48,7 @@ def save_state(folder: Path, state: State, *, over_another: bool = False) -> Non
     write_text(folder / DESCRIPTION, description + "\n")
     for outdated in folder.glob(f"arrays-{'?' * 16}.npz") if over_another else ():
         if outdated.name != name:
-            outdated.unlink()
+            remove(outdated)
 
 
 def load_description(folder: Path) -> State:

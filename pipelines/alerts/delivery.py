@@ -4,6 +4,7 @@ import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+from anomaly_core.files import remove
 from anomaly_core.reading.account import counted
 from pipelines.alerts.notifying import Notifier
 from pipelines.alerts.receivers import Receiver, Trouble, Undelivered
@@ -40,7 +41,7 @@ def deliver(home: Home) -> Delivery:
             _deliver_to(home, receiver, [one for one in messages if _is_owed(one, [receiver])], everyone, delivery)
         for message in messages:
             if not _is_owed(message, everyone):
-                message_file(home, message.id).unlink(missing_ok=True)
+                remove(message_file(home, message.id))
     return delivery
 
 
@@ -80,7 +81,7 @@ def _deliver_to(
             if _is_owed(message, everyone):
                 keep(home, message)
             else:
-                message_file(home, message.id).unlink()
+                remove(message_file(home, message.id))
     if left := [message for message in owed if receiver.id not in message.sent_to]:
         delivery.problems.append(
             f"{receiver.name} {next(iter(reasons)).rstrip('.')}. "

@@ -13,7 +13,8 @@ import typer
 
 from anomaly_core.detectors.registry import METHODS
 from anomaly_core.errors import InputError
-from anomaly_core.files import replacing
+from anomaly_core.files import replacing_together
+from anomaly_core.held_files import require_free
 from pipelines.cli.knowledge_flags import knowledge_keywords, with_knowledge_flags
 from pipelines.cli.read_options import FilesArgument, read_options, with_read_flags
 from pipelines.cli.terminal import note, print_incidents, progress_bars
@@ -68,6 +69,8 @@ def detect(
     inputs = files if train is None else [*files, train]
     with ExitStack() as stack:
         stack.enter_context(_output_folder("--out", out, inputs))
+        for name in OUTPUTS:
+            require_free(out / name)
         if save_model is not None:
             stack.enter_context(_output_folder("--save-model", save_model, inputs))
         stack.enter_context(progress_bars())
@@ -148,11 +151,10 @@ def _prepare(flag: str, out: Path, inputs: Sequence[Path]) -> None:
 
 
 def _write_results(found: Detection, out: Path) -> None:
-    """No file takes its place until all three are written, so a failure leaves an earlier result whole."""
+    """A failure leaves an earlier result whole."""
     from anomaly_core.spreadsheet import write_csv
 
-    with ExitStack() as pending:
-        scores, events, report = (pending.enter_context(replacing(out / name)) for name in OUTPUTS)
+    with replacing_together([out / name for name in OUTPUTS]) as (scores, events, report):
         with scores.open("wb") as stream:  # given a path, pandas would take some names for addresses
             found.scores.to_parquet(stream, index=False)
         write_csv(found.events, events)

@@ -29,20 +29,21 @@ def bring_up_to_date(home: Home, first: str | None = None, last: str | None = No
     from pipelines.monitoring.site_knowledge import misnamed_channels
     from pipelines.store.lake import now
 
-    already = {name: (home.set_aside / name).stat().st_ctime_ns for name in inbox.refusals(home)}
+    already = {name: _refused_at(home, name) for name in inbox.refusals(home)}
     began = now()
     problems = _compute(home, first, last)
     _print_state(home, began)
     _print_notices(home, began)
     exit_on_problems(problems)
-    refused = [
-        reason
-        for name, reason in inbox.refusals(home).items()
-        if already.get(name) != (home.set_aside / name).stat().st_ctime_ns
-    ]
+    refused = [reason for name, reason in inbox.refusals(home).items() if already.get(name) != _refused_at(home, name)]
     set_aside = [*refused, f"Set aside in {home.set_aside}; any other files were read."] if refused else []
     if mistakes := [*set_aside, *misnamed_channels(home)]:
         raise InputError("\n".join(mistakes))
+
+
+def _refused_at(home: Home, name: str) -> int:
+    """By its reason, as on Windows no time of a file changes when it is moved."""
+    return (home.set_aside / f"{name}{inbox.REASON_SUFFIX}").stat().st_mtime_ns
 
 
 def _compute(home: Home, first: str | None, last: str | None) -> dict[str, bool]:

@@ -4,7 +4,7 @@ import json
 from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 
-from anomaly_core.files import digest, write_text
+from anomaly_core.files import digest, remove, write_text
 from pipelines.store.home import Home
 
 FAILED_SITE, FAILED_RUN = "failed site", "failed run"
@@ -58,4 +58,4 @@ def end_failure(home: Home, kind: str, subject: str) -> None:
 
 def forget_failure(home: Home, failure: Failure) -> None:
     if _read(path := _file(home, failure.kind, failure.subject)) == failure:
-        path.unlink(missing_ok=True)
+        remove(path)

@@ -5,12 +5,14 @@ import math
 import os
 import shutil
 import time
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from anomaly_core.file_names import NOT_DATA
-from anomaly_core.files import replacing, write_text
+from anomaly_core.files import remove, replacing, write_text
+from anomaly_core.held_files import HeldFile, is_held_exclusively
 from pipelines.store.handed_over import is_handed_over
 from pipelines.store.home import Home
 
@@ -71,7 +73,8 @@ def arrivals(home: Home, seen: Seen) -> list[Arrival]:
 
 
 def settled(home: Home, seen: Seen) -> list[Arrival]:
-    return [arrival for arrival in arrivals(home, seen) if arrival.quiet_for >= home.settings.services.settle_seconds]
+    quiet = [arrival for arrival in arrivals(home, seen) if arrival.quiet_for >= home.settings.services.settle_seconds]
+    return [arrival for arrival in quiet if not is_held_exclusively(arrival.path)]
 
 
 def read_with_other_options(home: Home, seen: Seen) -> list[tuple[str, int]]:
@@ -96,7 +99,8 @@ def set_aside(home: Home, name: str, path: Path, reason: str, *, keep: bool = Fa
 def forget_refusal(home: Home, name: str) -> None:
     """A usable file of this name has come. The refused bytes remain in the archive."""
     _reason_file(home, name).unlink(missing_ok=True)
-    (home.set_aside / name).unlink(missing_ok=True)
+    with suppress(HeldFile):  # without its reason, it is no longer listed
+        remove(home.set_aside / name)
 
 
 def refusals(home: Home) -> dict[str, str]:

@@ -11,6 +11,7 @@ from pathlib import Path, PurePosixPath
 from anomaly_core.errors import InputError
 from anomaly_core.file_names import site_of_file
 from anomaly_core.files import remove, replacing, sha256_of
+from anomaly_core.held_files import is_held
 from anomaly_core.progress import tracked
 from anomaly_core.reading import REVISION, Reading, ReadOptions, read
 from anomaly_core.series import Series
@@ -81,7 +82,8 @@ def _take(home: Home, seen: inbox.Seen, arrival: inbox.Arrival) -> list[Record]:
         seen.signatures[name] = arrival.signature
         inbox.forget_refusal(home, name)
     elif _unchanged(home, arrival):
-        inbox.set_aside(home, name, arrival.path, rows[0]["reason"])
+        inbox.set_aside(home, name, arrival.path, rows[0]["reason"], keep=(stays := is_held(arrival.path)))
+        seen.signatures |= {name: arrival.signature} if stays else {}  # or it would be refused again at each look
     return rows
 
 

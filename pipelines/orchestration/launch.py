@@ -5,11 +5,13 @@ import os
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import dagster as dg
 
 from anomaly_core.files import remove, write_text
+from anomaly_core.held_files import patiently
 from pipelines.orchestration.event_log import keeping_connections
 from pipelines.orchestration.runs import live_runs
 from pipelines.store.home import HOME_VARIABLE, Home
@@ -63,7 +65,7 @@ def _create_databases(home: Home) -> None:
     dg.DagsterInstance.from_config(str(aside)).dispose()
     for name in ("schedules", "history"):
         if (aside / name).exists() and not (home.dagster / name).exists():
-            (aside / name).replace(home.dagster / name)
+            patiently(partial(os.replace, aside / name, home.dagster / name), aside / name)
     remove(aside)
 
 

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 import dagster as dg
 
+from anomaly_core.files import remove
 from pipelines.store.home import Home
 
 UNFINISHED = [
@@ -23,13 +24,15 @@ START_SECONDS = 600  # a run that has shown no sign of life for this long died w
 @contextmanager
 def marked_alive(home: Home, run_id: str) -> Iterator[None]:
     name = f"run-{run_id}-{os.getpid()}"
+    lock = home.lock(name)
     try:
-        with home.lock(name):
+        with lock:
             (home.locks / f"{name}.held").touch()
             yield
     finally:
-        for leftover in (f"{name}.held", name):
-            (home.locks / leftover).unlink(missing_ok=True)
+        if not lock.is_locked:  # by a block around this one, whose open file Windows would not delete
+            for leftover in (f"{name}.held", name):
+                remove(home.locks / leftover)
 
 
 def take_dead_marks(home: Home, name: str) -> bool:
@@ -37,7 +40,7 @@ def take_dead_marks(home: Home, name: str) -> bool:
     dead = [mark for mark in home.locks.glob(f"run-{name}-*.held") if not _is_held(home, mark.stem) and mark.exists()]
     for mark in dead:
         for leftover in (mark, mark.with_suffix("")):
-            leftover.unlink(missing_ok=True)
+            remove(leftover)
     return bool(dead)
 
 
@@ -58,7 +61,7 @@ def live_runs(home: Home, instance: dg.DagsterInstance) -> list[dg.DagsterRun]:
         instance.add_run_tags(run.run_id, {KILLED: ""})
         instance.report_run_failed(run, "The run's process is gone. The next run takes up what it left.")
         for leftover in home.locks.glob(f"run-{run.run_id}-*"):
-            leftover.unlink(missing_ok=True)
+            remove(leftover)
     return live
 
 

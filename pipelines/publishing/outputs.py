@@ -29,7 +29,7 @@ def is_published(home: Home) -> bool:
     if not (home.lake / "source_files").exists() and not notices(home):
         return True
     are_there = _published_state(home).exists() and home.report.exists() and is_readable(home)
-    return are_there and _published_state(home).read_text() == lake_state(home)
+    return are_there and _published_state(home).read_text(encoding="utf-8") == lake_state(home)
 
 
 def publish(home: Home) -> str:

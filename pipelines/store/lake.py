@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from anomaly_core.files import replacing
+from anomaly_core.files import remove, replacing
 from pipelines.store.home import DamagedFile
 
 Record = dict[str, Any]
@@ -47,7 +47,7 @@ def write_records(path: Path, records: Iterable[Mapping[str, Any]]) -> None:
     if rows:
         write_table(path, pa.Table.from_pylist(rows))
     else:
-        path.unlink(missing_ok=True)
+        remove(path)
 
 
 def read_records(path: Path) -> list[Record]:

@@ -69,7 +69,7 @@ class Tracker:
         """Says where a run was logged: the same after the home moves, but not after its store was made anew."""
         if self._configured:
             return self.address
-        return self._identity.read_text() if self._database.exists() and self._identity.exists() else "none yet"
+        return self._identity.read_text("utf-8") if self._database.exists() and self._identity.exists() else "none yet"
 
     @cached_property
     def client(self) -> MlflowClient:
@@ -175,7 +175,7 @@ class Tracker:
             described = Model(artifact_path=name, run_id=run_id)
             pyfunc.add_to_model(described, loader_module="pipelines.mlflow_model", data="data")
             described.save(str(Path(scratch) / "MLmodel"))
-            (Path(scratch) / "requirements.txt").write_text(f"plantwatch>={version('plantwatch')}\n")
+            (Path(scratch) / "requirements.txt").write_text(f"plantwatch>={version('plantwatch')}\n", "utf-8")
             self.client.log_artifacts(run_id, scratch, name)
         self.client.log_artifacts(run_id, str(saved_model), f"{name}/data")
         self._log_losses(run_id, saved_model, "loss" if name == "model" else f"loss/{name}")
@@ -199,14 +199,14 @@ class Tracker:
         from mlflow import MlflowClient
 
         record, installed = self._home.mlflow / "version", version("mlflow")
-        if self._database.exists() and record.exists() and record.read_text() == installed:
+        if self._database.exists() and record.exists() and record.read_text(encoding="utf-8") == installed:
             return
         if self._database.exists():
             self._migrate()
         else:
             write_text(self._identity, secrets.token_hex(8))
             with replacing(self._database) as partial:
-                MlflowClient(_sqlite_uri(partial))
+                MlflowClient(_sqlite_uri(partial))._tracking_client.store.engine.dispose()  # Windows moves no open file
         write_text(record, installed)
 
     def _migrate(self) -> None:
@@ -216,7 +216,7 @@ class Tracker:
                 old.backup(new)
             # -P, as a home in the working folder has an mlflow/ of its own.
             command = [sys.executable, "-P", "-m", "mlflow", "db", "upgrade", _sqlite_uri(partial)]
-            if (done := subprocess.run(command, capture_output=True, text=True)).returncode:
+            if (done := subprocess.run(command, capture_output=True, encoding="utf-8", errors="replace")).returncode:
                 cause = done.stderr.strip().rpartition("\n")[2] or f"exit code {done.returncode}"
                 raise TrackingError(
                     f"MLflow {version('mlflow')} could not migrate {self._database}, which is unchanged: "

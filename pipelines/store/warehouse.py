@@ -12,7 +12,8 @@ import duckdb
 import pandas as pd
 
 from anomaly_core.errors import InputError
-from anomaly_core.files import replacing, write_text
+from anomaly_core.files import remove, replacing, write_text
+from anomaly_core.held_files import require_free
 from pipelines.store.home import Home
 from pipelines.store.warehouse_loading import OFFLINE, Loaded, load_lake, signature, sql_version
 
@@ -23,6 +24,7 @@ def build_warehouse(home: Home) -> None:
     """Bring the warehouse up to date. Only the files that changed are loaded, if nobody else has written to it."""
     # Builders take turns, or one that read the lake earlier could swap its older picture in last.
     with home.lock("warehouse"):
+        require_free(home.warehouse)
         with replacing(home.warehouse) as partial:
             loaded = _updated_copy(home, partial) or load_lake(home, partial)
             written = signature(partial)
@@ -42,7 +44,7 @@ def _logs(home: Home) -> list[Path]:
 
 def _remove_logs(home: Home) -> None:
     for log in _logs(home):
-        log.unlink(missing_ok=True)
+        remove(log)
 
 
 def _manifest(home: Home) -> Path:
@@ -64,7 +66,7 @@ def _updated_copy(home: Home, target: Path) -> Loaded | None:
             shutil.copyfile(home.warehouse, target)
             if manifest["warehouse"] == signature(home.warehouse):  # afterwards, in case it changed meanwhile
                 return load_lake(home, target, manifest["files"])
-    target.unlink(missing_ok=True)
+    remove(target)
     return None
 
 

@@ -69,7 +69,7 @@ def _files_in(folder: Path) -> Files:
     for parent, _, names in os.walk(folder):
         for path in (f"{parent}/{name}" for name in names if name.endswith(".parquet")):
             try:
-                files[path.removeprefix(f"{folder}/")] = signature(path)
+                files[path.replace(os.sep, "/").removeprefix(f"{folder.as_posix()}/")] = signature(path)
             except FileNotFoundError:
                 continue  # another run has just emptied it
     return dict(sorted(files.items()))

@@ -74,6 +74,7 @@ def ledgers(request, tmp_path, chain, version):
 
 @pytest.mark.parametrize("version", compiled.VERSIONS)
 def test_each_shipped_contract_is_its_source_compiled_and_never_changes(version):
+    pytest.importorskip("vyper", reason="it is not installed on Python 3.14")
     made = compiled.compile_source(version, "layout")
     assert made.pop("layout")["storage_layout"]["changes"]["slot"] == compiled.CHANGES_SLOT
     assert compiled.shipped(version) == made
