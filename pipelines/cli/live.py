@@ -90,7 +90,8 @@ def stream(
         )
         pipe = Pipe(sites, origins.record_reader())
         if sys.stdin.isatty():
-            note("Reading records from the terminal. Press Ctrl-D to end.")
+            keys = "Ctrl-Z and Enter" if sys.platform == "win32" else "Ctrl-D"
+            note(f"Reading records from the terminal. Press {keys} to end.")
         _calm_collector()
         pipe.run(sys.stdin.fileno(), sys.stdout.fileno())
         _sum_up(pipe.outcomes)

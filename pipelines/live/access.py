@@ -60,7 +60,8 @@ def listen(host: str, port: int) -> socket.socket:
         listener = socket.create_server((address, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except (OSError, UnicodeError, TypeError) as error:
         code = getattr(error, "errno", None) or 0
-        cause = os.strerror(code) if code > 0 else "there is no such address"
+        # Not `os.strerror`, which does not know the codes of Windows' sockets.
+        cause = str(error.args[1]).partition(" (while")[0].rstrip(".") if code > 0 else "there is no such address"
         raise InputError(f"Cannot listen on {host}, port {port}: {cause}. Choose another --host or --port.") from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # or a body waits 40 ms behind its headers
     return listener

@@ -12,8 +12,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from anomaly_core.files import digest
-from pipelines.live.journal import FILE, Journal, Stored, sync_folder
+from anomaly_core.files import digest, remove, sync_folder
+from pipelines.live.journal import FILE, Journal, Stored
 from pipelines.monitoring.clock import site_times
 from pipelines.monitoring.drift_signals import record_signals
 from pipelines.monitoring.inbox import Seen, look_at
@@ -67,7 +67,7 @@ def _clear_taken(home: Home) -> None:
     signatures = Seen.load(home).signatures
     for path in home.inbox.glob(f"*{handed_over.SUFFIX}"):
         if (arrival := look_at(home, path)) and signatures.get(arrival.name) == arrival.signature:
-            path.unlink()
+            remove(path)
 
 
 def _long_table(batches: Sequence[Stored], zone: str | None) -> pa.Table:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 import sqlite3
 import threading
 from collections.abc import Iterator, Sequence
@@ -15,6 +14,7 @@ import numpy as np
 
 from anomaly_core.detectors.streams import Times
 from anomaly_core.errors import InputError
+from anomaly_core.files import sync_folder
 from anomaly_core.series import Floats
 
 if TYPE_CHECKING:
@@ -220,12 +220,3 @@ def _decoded(rows: sqlite3.Cursor) -> Iterator[Stored]:
             np.frombuffer(written, "<f8").reshape(-1, len(layout.channels)),
             np.frombuffer(readings or written, "<f8").reshape(-1, len(layout.channels)),
         )
-
-
-def sync_folder(folder: Path) -> None:
-    """A new name lasts through a power cut only once its folder is on disk too."""
-    handle = os.open(folder, os.O_RDONLY)
-    try:
-        os.fsync(handle)
-    finally:
-        os.close(handle)

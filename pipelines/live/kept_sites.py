@@ -12,14 +12,14 @@ import numpy as np
 from filelock import FileLock, Timeout
 
 from anomaly_core.errors import InputError
-from anomaly_core.files import folder_sha256, remove, safe_name
+from anomaly_core.files import folder_sha256, remove, safe_name, sync_folder
 from anomaly_core.live.feed import Feed, Shape
 from anomaly_core.live.origins import Origin, Origins
 from anomaly_core.live.sites import Batch, Sites
 from anomaly_core.model import Model
 from anomaly_core.model.saving import load_state, save_state
 from anomaly_core.reading.account import quoted
-from pipelines.live.journal import Journal, Reply, Stored, sync_folder
+from pipelines.live.journal import Journal, Reply, Stored
 from pipelines.monitoring.site import load_site
 from pipelines.store.home import Home
 

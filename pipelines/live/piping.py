@@ -3,21 +3,16 @@
 from __future__ import annotations
 
 import json
-import os
-import select
 from collections import Counter
-from collections.abc import Iterator
 
 from anomaly_core.live.answers import Fault, Refusal
 from anomaly_core.live.lines import Lines, RecordReader
 from anomaly_core.live.sites import Batch, Sites
+from pipelines.live.descriptors import Outlet, arrivals
 from pipelines.live.journal import Reply
 from pipelines.live.kept_sites import KeptSites
 
-BATCH_BYTES = 2**22
 BATCH_LINES = 20_000
-FLOOD_BYTES = 2**14  # a writer that had this much ready is replaying, and will refill the pipe in a moment
-REFILL_SECONDS = 0.005
 UNSENT = "unsent"
 
 
@@ -32,12 +27,13 @@ class Pipe:
         self._owed = {_key(line): line for line in unsent.body.splitlines()} if unsent else {}
 
     def run(self, source: int, target: int) -> None:
-        for data in _arrivals(source):
+        outlet = Outlet(target)
+        for data in arrivals(source):
             lines = self._lines.cut(data)
             for start in range(0, len(lines), BATCH_LINES):
-                self._answer(self._sites.sort(self._reader.read(lines[start : start + BATCH_LINES])), target)
+                self._answer(self._sites.sort(self._reader.read(lines[start : start + BATCH_LINES])), outlet)
 
-    def _answer(self, batch: Batch, target: int) -> None:
+    def _answer(self, batch: Batch, outlet: Outlet) -> None:
         sites, owed = self._sites, len(self._owed)
         if isinstance(sites, KeptSites):
             sites.score_and_keep(batch, self._unsent)
@@ -46,7 +42,7 @@ class Pipe:
         self._pay(batch)
         text = memoryview("".join(f"{answer}\n" for answer in batch.answers).encode())
         while text:
-            text = text[os.write(target, text) :]
+            text = text[outlet.write(text) :]
         self.outcomes.update(batch.outcomes)
         if isinstance(sites, KeptSites) and (batch.accepted or (owed and not self._owed)):
             sites.journal.forget_reply(UNSENT)
@@ -65,22 +61,3 @@ class Pipe:
 def _key(line: str) -> tuple[object, object]:
     answer = json.loads(line)
     return answer["site"], answer["timestamp"]
-
-
-def _arrivals(source: int) -> Iterator[bytes]:
-    """All that is there to be read, as soon as there is any; and at the end, nothing."""
-    parts: list[bytes] = []
-    size = 0
-    while True:
-        patience = None if not parts else REFILL_SECONDS if len(parts[-1]) >= FLOOD_BYTES else 0
-        if size < BATCH_BYTES and select.select([source], [], [], patience)[0]:
-            if not (part := os.read(source, min(BATCH_BYTES - size, 2**16))):
-                break
-            parts.append(part)
-            size += len(part)
-        else:
-            yield b"".join(parts)
-            parts, size = [], 0
-    if parts:
-        yield b"".join(parts)
-    yield b""
