@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import gc
-import multiprocessing
 import signal
 import socket
 from collections.abc import Iterator
@@ -20,6 +19,7 @@ from pipelines.cli.home_option import HomeOption
 from pipelines.cli.steering import follow_verdicts
 from pipelines.cli.terminal import note
 from pipelines.cli.updating import bring_up_to_date
+from pipelines.console.child_process import preload
 from pipelines.live import access
 from pipelines.store.home import Home, create_home
 from pipelines.store.web_addresses import CONSOLE_PORT, note_addresses
@@ -49,7 +49,8 @@ def console(
         with serving_console(opened, listener, token) as (address, server):
             print(address, flush=True)
             note(f"That is the console of {opened.root}. Press Ctrl-C to stop.")
-            server.join()
+            while server.is_alive():
+                server.join(0.5)  # on Windows, Ctrl-C does not end a wait without a limit
     note("Stopped.")
 
 
@@ -68,8 +69,8 @@ def serving_console(home: Home, listener: socket.socket, token: str | None) -> I
     from pipelines.console.desk import Commands
     from pipelines.console.server import running
 
-    # Loaded once for all the child processes, so that trying a file starts at once.
-    multiprocessing.set_forkserver_preload(["pipelines.console.tryouts", __name__])
+    # So that trying a file starts at once.
+    preload(["pipelines.console.tryouts", __name__])
     address = access.address_of(listener)
     for everywhere in ("//0.0.0.0:", "//[::]:"):
         address = address.replace(everywhere, f"//{socket.gethostname()}:")

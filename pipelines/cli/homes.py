@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import shlex
 import shutil
 import sys
 from datetime import date
@@ -14,7 +13,7 @@ import typer
 
 from anomaly_core.errors import InputError
 from pipelines.cli.home_option import HomeOption
-from pipelines.cli.terminal import note
+from pipelines.cli.terminal import command_line, note
 from pipelines.cli.updating import bring_up_to_date
 from pipelines.monitoring.catalog import load_catalog
 from pipelines.store.home import HOME_VARIABLE, create_home, locate_home, open_home
@@ -84,9 +83,10 @@ def demo(
     shared = tally_shared(plant.faults, query(opened, "FROM cross_site_patterns"))
     print(f"Shared by several sites: found {shared.found} of {shared.planted}; false patterns: {shared.false_alarms}.")
     # As it was called, since `make run` leaves the command off the PATH.
-    command = "plantwatch" if shutil.which("plantwatch") == sys.argv[0] else shlex.quote(sys.argv[0])
-    note(f"\nTo see it in Dagster and MLflow as well: {command} ui --home {shlex.quote(str(opened.root))}")
-    note(f"To open the console: {command} console --home {shlex.quote(str(opened.root))}")
+    is_on_path = Path(shutil.which("plantwatch") or "none").with_suffix("") == Path(sys.argv[0]).with_suffix("")
+    program = "plantwatch" if is_on_path else sys.argv[0]
+    note(f"\nTo see it in Dagster and MLflow as well: {command_line(program, 'ui', '--home', str(opened.root))}")
+    note(f"To open the console: {command_line(program, 'console', '--home', str(opened.root))}")
 
 
 def _day(option: str, text: str | None) -> str | None:

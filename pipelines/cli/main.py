@@ -10,8 +10,12 @@ import typer
 from anomaly_core import __version__
 from anomaly_core.errors import InputError
 from pipelines.cli import bench, console, datasets, detect, homes, ledger, live, notify, queries, reading, steering, ui
+from pipelines.cli.standard_streams import prepared_streams
 from pipelines.cli.terminal import note
 from pipelines.store.home import DamagedFile
+
+LONGEST_WINDOWS_PATH = 247  # of a folder; a file's may have 12 characters more
+_LONG_PATH_MEND = ". The path may be too long for Windows. Choose a folder with a shorter one, or enable long paths."
 
 app = typer.Typer(
     help="Find and explain faults in meter and sensor data.",
@@ -63,22 +67,33 @@ app.add_typer(ledger.ledger, name="ledger")
 
 
 def main() -> None:
+    with prepared_streams():
+        _run()
+
+
+def _run() -> None:
     try:
         app()
     except InputError as error:
         note(f"error: {error}")
         sys.exit(2)
     except BrokenPipeError:
-        # The reader, such as `head`, has had enough; keep Python's last flush from complaining.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        pass  # the reader, such as `head`, has had enough
     except Exception as error:
         if _is_full_disk(error):
             note("error: The disk is full. Nothing is lost: make room, and give the same command again.")
         elif isinstance(error, OSError | DamagedFile):
-            note(f"error: {error}")
+            note(f"error: {error}{_LONG_PATH_MEND if _has_long_path(error) else ''}")
         else:
             raise
         sys.exit(1)
+
+
+def _has_long_path(error: Exception) -> bool:
+    """Windows says of such a path that it does not exist."""
+    if sys.platform != "win32" or not isinstance(error, OSError) or isinstance(error, PermissionError):
+        return False
+    return any(len(str(name)) > LONGEST_WINDOWS_PATH for name in (error.filename, error.filename2))
 
 
 def _is_full_disk(error: BaseException | None) -> bool:
@@ -87,4 +102,5 @@ def _is_full_disk(error: BaseException | None) -> bool:
     while error is not None and error not in chain:  # Dagster raises an asset's error again, which closes a loop
         chain.append(error)
         error = error.__cause__ or error.__context__
-    return any(sign in str(link) for link in chain for sign in (os.strerror(errno.ENOSPC), "disk is full"))
+    signs = os.strerror(errno.ENOSPC), "disk is full", "not enough space on the disk"  # the last is Windows'
+    return any(getattr(link, "errno", None) == errno.ENOSPC or sign in str(link) for link in chain for sign in signs)

@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import math
 import os
-import sys
 from collections import Counter
 from dataclasses import asdict
 from datetime import datetime
@@ -19,6 +18,7 @@ from anomaly_core.errors import InputError
 from anomaly_core.files import write_text
 from pipelines.audit.topics import Topic, by_topic
 from pipelines.cli.home_option import HomeOption
+from pipelines.cli.standard_streams import print_csv
 from pipelines.cli.terminal import note, print_table, printable, progress_bars
 from pipelines.store.home import open_home
 
@@ -34,14 +34,13 @@ def sql(
 ) -> None:
     """Query the warehouse, read-only."""
     opened = open_home(home)
-    from anomaly_core.spreadsheet import write_csv
     from pipelines.store import warehouse
 
     rows = warehouse.query(opened, query)
     for position in (position for position, kind in enumerate(rows.dtypes) if kind == "object"):
         rows.isetitem(position, rows.iloc[:, position].map(_nested_as_json))
     if csv:
-        write_csv(rows, sys.stdout)
+        print_csv(rows)
     else:
         print_table(list(rows.columns), rows.astype(object).where(rows.notna(), None).to_numpy())
 

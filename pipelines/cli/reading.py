@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from pipelines.cli.read_options import FilesArgument, read_options, with_read_flags
+from pipelines.cli.standard_streams import print_csv
 from pipelines.cli.terminal import note, print_table, printable
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ def inspect(
     if csv:
         for sentence in reading.notes:
             note(sentence)
-        _print_csv(reading.series)
+        _print_readings(reading.series)
         return
     _print_list("Read as", [sentence for sentence in reading.notes if sentence not in reading.warnings])
     _print_list("Dropped or changed", reading.warnings or ["Nothing."])
@@ -46,10 +46,8 @@ def _print_list(title: str, sentences: list[str]) -> None:
     print(title, *(f"  {printable(sentence)}" for sentence in sentences), "", sep="\n")
 
 
-def _print_csv(sites: list[Series]) -> None:
+def _print_readings(sites: list[Series]) -> None:
     import pandas as pd
-
-    from anomaly_core.spreadsheet import write_csv
 
     frame = pd.concat(
         [pd.DataFrame(series.values, columns=list(series.channels)) for series in sites], ignore_index=True
@@ -64,9 +62,7 @@ def _print_csv(sites: list[Series]) -> None:
         marks = ([None] * len(one) if one.labels is None else one.labels.tolist() for one in sites)
         labels = pd.array([flag for own in marks for flag in own], "Int8")
         frame.insert(frame.shape[1], "label", labels, allow_duplicates=True)
-    if hasattr(sys.stdout, "reconfigure"):
-        sys.stdout.reconfigure(encoding="utf-8")
-    write_csv(frame, sys.stdout)
+    print_csv(frame)
 
 
 def _site_row(series: Series) -> list[object]:

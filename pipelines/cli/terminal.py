@@ -1,13 +1,16 @@
 """What commands show: results on standard output, notes and progress on standard error."""
 
 import os
+import shlex
 import shutil
+import subprocess
 import sys
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 
 from anomaly_core.progress import watched_by
+from pipelines.cli.standard_streams import ESCAPING, as_shown
 
 
 def printable(text: object) -> str:
@@ -19,6 +22,14 @@ def note(message: str) -> None:
     print(printable(message), file=sys.stderr, flush=True)
 
 
+def command_line(*words: str) -> str:
+    """As it would be typed, on Windows in PowerShell."""
+    if sys.platform != "win32":
+        return shlex.join(words)
+    line = subprocess.list2cmdline(words)
+    return f"& {line}" if line.startswith('"') else line  # or the program's name would be taken for a text
+
+
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     """Print aligned columns, wrapped to fit a terminal but never cut."""
     from rich import box
@@ -27,9 +38,9 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None
 
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for name in header:
-        table.add_column(printable(name), overflow="fold")
+        table.add_column(as_shown(printable(name)), overflow="fold")
     for row in rows:
-        table.add_row(*("" if cell is None else printable(cell) for cell in row))
+        table.add_row(*("" if cell is None else as_shown(printable(cell)) for cell in row))
     console = Console(markup=False, emoji=False, highlight=False, width=None if sys.stdout.isatty() else 10_000)
     with console.capture() as captured:
         console.print(table)
@@ -58,7 +69,7 @@ def progress_bars() -> Iterator[None]:
         return
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     # A handle of our own, as Dagster points standard error at its log while a run lasts.
-    terminal = open(os.dup(sys.stderr.fileno()), "w", encoding=sys.stderr.encoding)  # noqa: SIM115, PTH123
+    terminal = open(os.dup(sys.stderr.fileno()), "w", encoding=sys.stderr.encoding, errors=ESCAPING)  # noqa: SIM115, PTH123
     bars = Progress(*columns, console=Console(file=terminal), transient=True, redirect_stdout=False)
     tasks: dict[str, TaskID] = {}
 

@@ -3,6 +3,7 @@
 import multiprocessing
 import os
 import signal
+import sys
 import traceback
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -31,6 +32,12 @@ class Step:
 
 def log_of(home: Home) -> Path:
     return home.root / "logs" / "console.log"
+
+
+def preload(modules: list[str]) -> None:
+    """Have these modules loaded once for all children, on a system that can fork."""
+    if _CONTEXT.get_start_method() == "forkserver":
+        _CONTEXT.set_forkserver_preload(modules)
 
 
 class Child:
@@ -70,9 +77,10 @@ class Child:
 
 def _call(work: Callable[[], Any], log: Path, parent: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the server decides what Ctrl-C cuts short
-    with log.open("ab") as output:
-        for stream in (1, 2):
-            os.dup2(output.fileno(), stream)
+    # New streams too: those of a Windows console cannot write to a file, and others may have a legacy code page.
+    sys.stdout = sys.stderr = log.open("a", buffering=1, encoding="utf-8", errors="backslashreplace")
+    for stream in (1, 2):
+        os.dup2(sys.stdout.fileno(), stream)
     try:
         with watched_by(lambda *step: parent.send(Step(*step))):
             parent.send(work())

@@ -1,5 +1,6 @@
 """The application, and running it beside the caller."""
 
+import mimetypes
 import socket
 import threading
 from collections.abc import Iterator
@@ -15,12 +16,16 @@ from pipelines.console.routes import all_sites, error_pages, incident_list, one_
 from pipelines.store.home import Home
 
 STOP_SECONDS = 5
+# Windows' registry may give others, such as text/plain for a script, which a browser then refuses to run.
+MEDIA_TYPES = {".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 
 
 def create_app(desk: Desk, token: str | None) -> FastAPI:
     app = FastAPI(openapi_url=None, redirect_slashes=False, exception_handlers=error_pages.HANDLERS)
     app.state.desk, app.state.token = desk, token
     app.add_middleware(Guard, token=token)
+    for suffix, media_type in MEDIA_TYPES.items():
+        mimetypes.add_type(media_type, suffix)
     app.mount("/static", StaticFiles(packages=[("pipelines.console", "static"), ("uplot", "static")]))
     for page in (incident_list, one_incident, all_sites, one_site, try_file, *[sign_in] * bool(token)):
         app.include_router(page.router)

@@ -1,6 +1,7 @@
 """Files that are being tried. They lie outside the home, which knows nothing of them until they are adopted."""
 
 import secrets
+import sys
 import tempfile
 import threading
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from anomaly_core.alarms.events import EVENT_COLUMNS
 from anomaly_core.alarms.scored import Scored
 from anomaly_core.detection.calls import detect
 from anomaly_core.errors import InputError
-from anomaly_core.file_names import NOT_DATA
+from anomaly_core.file_names import NOT_DATA, NOT_ON_WINDOWS
 from anomaly_core.files import remove
 from anomaly_core.model.results import SiteResult
 from anomaly_core.reading import ReadOptions, read
@@ -111,7 +112,7 @@ class Tryouts:
 
     def __init__(self, log: Path) -> None:
         self._log = log
-        self._folder = tempfile.TemporaryDirectory(prefix="plantwatch-console-")
+        self._folder = tempfile.TemporaryDirectory(prefix="plantwatch-console-", ignore_cleanup_errors=True)
         self._kept: dict[str, Tryout] = {}
         self._lock = threading.Lock()
 
@@ -149,4 +150,6 @@ def plain_name(name: str, what: str, mend: str) -> str:
             f"{what} cannot be {name[:200]!r}: it must have 1 to 200 bytes and no slash, "
             f"and must not be that of a hidden or temporary file. {mend}"
         )
+    if sys.platform == "win32" and (found := NOT_ON_WINDOWS.search(name)):
+        raise InputError(f"{what} cannot be {name!r}: Windows allows no {found[0]!r} there in a file's name. {mend}")
     return name

@@ -146,10 +146,11 @@ def _started(
     log = home.root / "logs" / f"{name.lower()}.log"
     log.parent.mkdir(exist_ok=True)
     command = [sys.executable, "-m", name.lower(), *arguments, "--host", LOOPBACK, "--port", str(port)]
+    environment = {"PYTHONIOENCODING": "utf-8:backslashreplace", **os.environ, **settings}  # for the log
     with log.open("wb") as output:
         # Not in the home itself, where its dagster/ and mlflow/ folders would be taken for those packages.
         process = subprocess.Popen(
-            command, cwd=log.parent, env=os.environ | settings, stdin=subprocess.DEVNULL, stdout=output, stderr=output
+            command, cwd=log.parent, env=environment, stdin=subprocess.DEVNULL, stdout=output, stderr=output
         )
     try:
         yield Server(name, f"http://{LOOPBACK}:{port}", process, log)
