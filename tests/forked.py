@@ -16,13 +16,15 @@ _context.set_forkserver_preload(["tests.preloaded"])
 ROOT = str(Path(__file__).parents[1])
 
 
-def _command(arguments, cwd, environment, outputs):
+def _command(arguments, cwd, environment, outputs, prepare):
     os.chdir(cwd)
     os.environ.clear()
     os.environ.update(environment)
     for number, path in enumerate(outputs, start=1):
         os.dup2(os.open(path, os.O_WRONLY), number)
     sys.argv = ["plantwatch", *arguments]
+    if prepare:
+        prepare()
     from pipelines.cli.main import main
 
     main()
@@ -40,9 +42,9 @@ def preloaded():
         os.environ.update({"PYTHONPATH": before} if before else {})
 
 
-def start(arguments, cwd, environment, outputs=(os.devnull, os.devnull)):
+def start(arguments, cwd, environment, outputs=(os.devnull, os.devnull), prepare=None):
     preloaded()
-    process = _context.Process(target=_command, args=([*map(str, arguments)], cwd, environment, outputs))
+    process = _context.Process(target=_command, args=([*map(str, arguments)], cwd, environment, outputs, prepare))
     process.start()
     return process
 

@@ -78,3 +78,20 @@ def test_files_of_one_name_do_one_job():
 def test_each_folder_of_tests_mirrors_one_of_the_source():
     folders = {path.parent.relative_to(ROOT / "tests") for path in ROOT.glob("tests/*/**/test_*.py")}
     assert [folder for folder in folders if not (ROOT / folder / "__init__.py").exists()] == []
+
+
+def takes_the_locales_encoding(call):
+    method, given = getattr(call.func, "attr", getattr(call.func, "id", "")), {keyword.arg for keyword in call.keywords}
+    owner = getattr(getattr(call.func, "value", None), "id", "")
+    modes = [part.value for part in call.args if isinstance(part, ast.Constant)]
+    return "encoding" not in given and (
+        (method == "read_text" and not call.args)
+        or (method == "write_text" and len(call.args) == 1)
+        or (owner == "subprocess" and "text" in given)
+        or (method == "open" and owner != "archive" and bool({"r", "w", "a", "x"} & {*modes}))
+    )
+
+
+def test_no_text_is_read_or_written_in_the_locales_encoding():
+    calls = ((module, node) for module in FILES for node in ast.walk(tree_of(module)) if isinstance(node, ast.Call))
+    assert [f"{module}:{call.lineno}" for module, call in calls if takes_the_locales_encoding(call)] == []

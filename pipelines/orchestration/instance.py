@@ -19,7 +19,7 @@ class HomeInstance(dg.DagsterInstance):
         super().__init__(*arguments, **keywords)
         controller.DEFAULT_DAEMON_INTERVAL_SECONDS = BACKFILL_SECONDS  # Dagster has no setting for its 30
         if isinstance(log := self.event_log_storage, SqliteEventLogStorage):
-            vars(log)["store_event_batch"] = partial(store_together, log)
+            log.__dict__["store_event_batch"] = partial(store_together, log)
 
     def _get_event_batch_size(self) -> int:
         return EVENTS_AT_ONCE
