@@ -1,71 +1,111 @@
-"""From inbox to report for a fleet of simulated hourly meters: how time and memory grow, and what one more day costs.
+"""From inbox to report for a fleet of simulated hourly meters: a year, and then a day at a time, beside a release.
 
-python benchmarks/fleet.py [METERS]
+python benchmarks/fleet.py [METERS] [COMMIT], in a clone. The default is 200 meters, beside the first release.
 """
 
+import io
 import os
 import statistics
 import subprocess
 import sys
+import tarfile
 import tempfile
 import time
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import pandas as pd
+import psutil
 
 from anomaly_core.simulation import simulate_plant
 from pipelines.store.home import Home, create_home
 
-DAYS = 365
-COMMAND = Path(sys.executable).with_name("plantwatch")
-# Measured from a small process: a child's peak memory starts at its parent's.
-MEASURE = (
-    "import resource, subprocess, sys; subprocess.run(sys.argv[1:], check=True, capture_output=True); "
-    "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-)
+ROOT = Path(__file__).parents[1]
+DAYS, MORE_DAYS, DAYS_BESIDE = 365, 7, 3
+RUN = "from pipelines.cli.main import main; main()"
+Meters = dict[str, pd.DataFrame]
 
 
-def cost(home: Home, *command: object) -> tuple[float, float]:
-    """Seconds, and peak memory in MB."""
-    started, environment = time.perf_counter(), os.environ | {"PLANTWATCH_HOME": str(home.root)}
-    peak = subprocess.check_output([sys.executable, "-c", MEASURE, *map(str, command)], env=environment)
-    return time.perf_counter() - started, int(peak) / (1 << (20 if sys.platform == "darwin" else 10))
-
-
-def deliver(home: Home, meters: dict[str, pd.DataFrame], rows: slice) -> None:
-    for name, table in meters.items():
-        table[rows].to_csv(home.inbox / f"{name}_{table['timestamp'][rows].iloc[0]:%Y-%m-%d}.csv", index=False)
-
-
-def first_run(folder: Path, meters: dict[str, pd.DataFrame]) -> tuple[Home, float, float]:
-    home = create_home(folder)
-    home.settings_file.write_text("[services]\nsettle_seconds = 0\n")
-    deliver(home, meters, slice(DAYS * 24))
-    seconds, peak = cost(home, COMMAND, "run")
-    print(f"{len(meters)} meters, {len(meters) * DAYS * 24:,} rows: {seconds:.1f} s, peak {peak:.0f} MB", flush=True)
-    return home, seconds, peak
-
-
-def main(count: int) -> None:
-    meters = {
+def simulated(count: int) -> Meters:
+    return {
         series.site: pd.DataFrame(
             {"timestamp": series.timestamps, "power_kw": series.with_channels(["power_kw"]).values[:, 0]}
         )
-        for series in simulate_plant(sites=count, days=DAYS + 1).series
+        for series in simulate_plant(sites=count, days=DAYS + MORE_DAYS).series
     }
+
+
+def empty_home(folder: Path, services: str = "") -> Home:
+    home = create_home(folder)
+    home.settings_file.write_text(f"[services]\nsettle_seconds = 0\n{services}\n", encoding="utf-8")
+    return home
+
+
+def deliver(home: Home, meters: Meters, first_day: int, days: int) -> None:
+    for name, table in meters.items():
+        rows = table[first_day * 24 :][: days * 24]
+        rows.to_csv(home.inbox / f"{name}_{rows['timestamp'].iloc[0]:%Y-%m-%d}.csv", index=False)
+
+
+def cost(
+    home: Home, program: str = RUN, code: Path = ROOT, others: Sequence[psutil.Process] = ()
+) -> tuple[float, list[float]]:
+    """Seconds; and the most MB held by the run with its helpers, and by each of the others."""
+    environment = os.environ | {"PLANTWATCH_HOME": str(home.root), "PYTHONPATH": str(code)}
+    peaks, started = [0.0] * (1 + len(others)), time.perf_counter()
+    with tempfile.TemporaryFile() as log:
+        run = psutil.Popen([sys.executable, "-P", "-c", program, "run"], env=environment, stdout=log, stderr=log)
+        while run.poll() is None:
+            with suppress(psutil.Error):
+                peaks = [*map(max, peaks, map(_megabytes, [run, *others]))]
+                run.wait(0.5)
+        log.seek(0)
+        assert run.returncode == 0, log.read().decode()
+    return time.perf_counter() - started, peaks
+
+
+def _megabytes(process: psutil.Process) -> float:
+    return sum(one.memory_info().rss for one in [process, *process.children(recursive=True)]) / 2**20
+
+
+def unpacked(commit: str, folder: Path) -> Path:
+    with tarfile.open(fileobj=io.BytesIO(subprocess.check_output(["git", "archive", commit], cwd=ROOT))) as archive:
+        archive.extractall(folder, filter="data")
+    return folder
+
+
+def compare(scratch: Path, count: int, commit: str) -> None:
+    meters, codes, homes = simulated(count), {"now": ROOT, commit: unpacked(commit, scratch / "release")}, {}
+    for name, code in codes.items():
+        warming, homes[name] = empty_home(scratch / f"{name}-warming"), empty_home(scratch / name)
+        if name == commit:  # it writes its own
+            (warming.dagster / "dagster.yaml").unlink()
+            (homes[name].dagster / "dagster.yaml").unlink()
+        deliver(warming, dict([*meters.items()][:2]), 0, 60)
+        cost(warming, code=code)  # so that neither is timed while it compiles
+        deliver(homes[name], meters, 0, DAYS)
+        seconds, [peak] = cost(homes[name], code=code)
+        print(f"{name}: a year of {count} meters takes {seconds:.0f} s and {peak:.0f} MB", flush=True)
+    days = {name: list[float]() for name in codes}
+    for day in range(MORE_DAYS):
+        for name in codes if day < DAYS_BESIDE else ["now"]:
+            deliver(homes[name], meters, DAYS + day, 1)
+            days[name].append(cost(homes[name], code=codes[name])[0])
+    for name, taken in days.items():
+        print(f"{name}: each further day, from a Tuesday, takes {', '.join(f'{one:.1f}' for one in taken)} s")
+    print(f"On the same days: {sum(days['now'][:DAYS_BESIDE]) / sum(days[commit]):.2f} of {commit}'s time")
+    ours, theirs = (
+        statistics.median(cost(homes["now"], f"import {module}")[0] for _ in range(5))
+        for module in ("pipelines.definitions", "dagster")
+    )
+    print(f"Importing the definitions: {ours:.2f} s, {ours / theirs:.2f} times `import dagster`")
+
+
+def main(count: str = "200", commit: str = "8504e72") -> None:
     with tempfile.TemporaryDirectory() as scratch:
-        _, few_seconds, few_peak = first_run(Path(scratch, "few"), dict(list(meters.items())[: count // 10]))
-        home, seconds, peak = first_run(Path(scratch, "all"), meters)
-        print(f"10 times the sites: {seconds / few_seconds:.1f} times the time, {peak / few_peak:.2f} times the memory")
-        deliver(home, meters, slice(DAYS * 24, None))
-        one_day, _ = cost(home, COMMAND, "run")
-        print(f"one more day: {one_day:.1f} s, {one_day / seconds:.2f} of the first run")
-        ours, theirs = (
-            statistics.median(cost(home, sys.executable, "-c", f"import {module}")[0] for _ in range(5))
-            for module in ("pipelines.definitions", "dagster")
-        )
-        print(f"importing the definitions: {ours:.2f} s, {ours / theirs:.2f} times `import dagster`")
+        compare(Path(scratch), int(count), commit)
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if sys.argv[1:] else 200)
+    main(*sys.argv[1:])
