@@ -83,6 +83,7 @@ def test_the_tutorial_leads_from_a_file_to_a_verdict_an_alert_and_a_passed_audit
 
     def monitor(file):
         browser.get_by_label("Choose a file").set_input_files(tmp_path / file)
+        assert ("monitored already" in browser.inner_text("form.adopt")) == (file == next_week)
         press("button", "Add to monitoring")
         browser.get_by_role("link", name="Export CSV").wait_for()
         browser.get_by_role("progressbar").wait_for(state="detached")

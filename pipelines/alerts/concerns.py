@@ -1,8 +1,9 @@
 """What is amiss in a home now, besides its incidents."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from pipelines.monitoring.merging import time_span
 from pipelines.monitoring.models import model_records, reigns
 from pipelines.monitoring.quieting import MISSING
 from pipelines.monitoring.receipts import receipt_file
-from pipelines.monitoring.site import Site, all_sites
+from pipelines.monitoring.site import Site, all_sites, load_site
 from pipelines.monitoring.site_knowledge import misnamed_channels
 from pipelines.monitoring.told import told_of
 from pipelines.monitoring.verdicts import NEW_NORMAL, verdicts
@@ -41,12 +42,23 @@ class Concern:
     is_sure: bool = True  # if not, it may go on but is not raised
 
 
+class _Reading(NamedTuple):
+    at: datetime
+    zone: str | None
+
+    def __str__(self) -> str:
+        return f"{site_times(np.array([self.at], 'datetime64[us]'), self.zone)[0]:%Y-%m-%d %H:%M}"
+
+
 def concerns(home: Home) -> Iterator[Concern]:
-    sites = [site for site in all_sites(home) if site.days_so_far]
-    yield from _silent_sites(home, sites)
-    for site in sites:
-        yield from _sensors(site)
-    names = {site.name for site in sites}
+    latest, of_sensors = {}, list[Concern]()
+    for site in all_sites(home):
+        if days := site.days_so_far:
+            latest[site.name] = _Reading(datetime.fromisoformat(time_span(site, days[-1], days[-1])[1]), site.timezone)
+            of_sensors += _sensors(site)
+    yield from _silent_sites(home, latest)
+    yield from of_sensors
+    names = set(latest)
     for name, reason in inbox.refusals(home).items():
         owner = site_of_file(name) if site_of_file(name) in names else None
         yield Concern("file set aside", owner, name, f"Set aside: {reason}", f"{name} is no longer set aside.")
@@ -62,22 +74,22 @@ def _misnamed_sites(home: Home, names: set[str]) -> Iterator[str]:
                 yield f"Entry {number} of notify names {pattern!r}, which matches no site. {mend}"
 
 
-def _silent_sites(home: Home, sites: Sequence[Site]) -> Iterator[Concern]:
-    latest = {site.name: datetime.fromisoformat(time_span(site, *site.days_so_far[-1:] * 2)[1]) for site in sites}
-    is_live = any(_came_fresh(site, latest[site.name]) for site in sorted(sites, key=lambda one: latest[one.name])[-5:])
+def _silent_sites(home: Home, latest: Mapping[str, _Reading]) -> Iterator[Concern]:
+    newest = sorted(latest, key=lambda name: latest[name].at)[-5:]
+    is_live = any(_came_fresh(load_site(home, name), latest[name].at) for name in newest)
     # Files that have lain in the inbox while Plantwatch was stopped may hold what seems to be missing.
     unread = {
         site_of_file(one.name) for one in inbox.arrivals(home, inbox.Seen.load(home)) if one.quiet_for > BACKLOG_SECONDS
     }
-    for site in sites:
+    for name, last in latest.items():
         # Times without a zone are taken to be on this machine's clock.
-        clock = datetime.now(UTC if site.timezone else None).replace(tzinfo=None)
-        present = clock if is_live else min(clock, max(latest.values()))
-        if present - latest[site.name] > timedelta(hours=site.settings.silent_hours):
+        clock = datetime.now(UTC if last.zone else None).replace(tzinfo=None)
+        present = clock if is_live else min(clock, latest[newest[-1]].at)
+        if present - last.at > timedelta(hours=home.settings.for_site(name).silent_hours):
             others = "" if is_live else ", while other sites have"
-            sentence = f"Site {site.name!r} has sent no reading since {_moment(site, latest[site.name])}{others}."
-            over, is_sure = f"Site {site.name!r} is no longer silent.", unread <= latest.keys() - {site.name}
-            yield Concern("silent site", site.name, "", sentence, over, is_sure=is_sure)
+            sentence = f"Site {name!r} has sent no reading since {last}{others}."
+            over, is_sure = f"Site {name!r} is no longer silent.", unread <= latest.keys() - {name}
+            yield Concern("silent site", name, "", sentence, over, is_sure=is_sure)
 
 
 def _came_fresh(site: Site, latest: datetime) -> bool:
@@ -95,7 +107,7 @@ def _sensors(site: Site) -> Iterator[Concern]:
         told = [one for one in told_of(site) if name in one.channels and one.kind == MISSING and one.end > last]
         known_up_to = max((one.highest_severity for one in told), default=None)
         sensor = f"Sensor {name!r} at site {site.name!r}"
-        sentence = f"{sensor} has sent no reading since {_moment(site, last)}, while others there have."
+        sentence = f"{sensor} has sent no reading since {_Reading(last, site.timezone)}, while others there have."
         yield Concern("lost sensor", site.name, name, sentence, f"{sensor} is no longer missed.", known_up_to)
     line = reigns(site)
     if champion := line and model_records(site).get(line[-1].model_id):
@@ -103,7 +115,3 @@ def _sensors(site: Site) -> Iterator[Concern]:
             sensor = f"Sensor {name!r} at site {site.name!r}"
             sentence = f"{sensor} is stored, but not scored until a model that knows it is promoted."
             yield Concern(NEW_SENSOR, site.name, name, sentence, f"{sensor} no longer waits for a model.")
-
-
-def _moment(site: Site, stored: datetime) -> str:
-    return f"{site_times(np.array([stored], 'datetime64[us]'), site.timezone)[0]:%Y-%m-%d %H:%M}"

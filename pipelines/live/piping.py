@@ -12,7 +12,7 @@ from pipelines.live.descriptors import Outlet, arrivals
 from pipelines.live.journal import Reply
 from pipelines.live.kept_sites import KeptSites
 
-BATCH_LINES = 20_000
+BATCH_LINES = 4_000  # more no longer fit the processor's cache
 UNSENT = "unsent"
 
 

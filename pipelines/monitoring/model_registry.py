@@ -5,7 +5,7 @@ from contextlib import suppress
 from anomaly_core.files import folder_sha256
 from pipelines.monitoring.model_files import saved_model
 from pipelines.monitoring.models import model_records, reigns, save_records
-from pipelines.monitoring.site import Site, editing_site
+from pipelines.monitoring.site import Site, all_sites, editing_site
 from pipelines.store.home import DamagedFile, Home
 from pipelines.store.lake import Record, read_records
 from pipelines.store.tracking import CHAMPION, Tracker, TrackingError
@@ -26,6 +26,17 @@ def is_out_of_step(site: Site, tracker: Tracker) -> bool:
         record["mlflow_store"] != tracker.store or record["is_champion"] != (model_id == champion)
         for model_id, record in model_records(site).items()
     )
+
+
+def sites_out_of_step(home: Home, tracker: Tracker) -> list[str]:
+    """One with a damaged table is among them, so that registering it tells of that and holds up no other."""
+
+    def is_in_step(site: Site) -> bool:
+        with suppress(DamagedFile):
+            return not is_out_of_step(site, tracker)
+        return False
+
+    return [site.name for site in all_sites(home) if not is_in_step(site)]
 
 
 def notice_deletions(home: Home, tracker: Tracker) -> None:

@@ -56,12 +56,12 @@ def recipe(site: Site) -> str:
 def reigns(site: Site, made: list[Record] | None = None) -> list[Reign]:
     """In order of first day; none until a day follows the warm-up. The first model may not be trained yet."""
     warmup = warmup_days(site)
-    later = [date for date in site.days_with_readings if warmup and date > warmup[-1]]
-    if not later:
+    first_day = next((date for date, day in site.days.items() if warmup and day.rows and date > warmup[-1]), None)
+    if not first_day:
         return []
     own_recipe = recipe(site)
     unlearnt = stretches_within(knowledge_of(site), warmup[0], warmup[-1])
-    line = [Reign(digest(own_recipe, [site.days[date].received for date in warmup], *unlearnt), later[0])]
+    line = [Reign(digest(own_recipe, [site.days[date].received for date in warmup], *unlearnt), first_day)]
     held = standing(decisions(site) if made is None else made, own_recipe)
     withdrawn = {one["champion_id"]: one["decided_at"] for one in held if one["outcome"] == ROLLED_BACK}
     for decision in held:
@@ -71,7 +71,7 @@ def reigns(site: Site, made: list[Record] | None = None) -> list[Reign]:
             decision["trigger"] != USER or decision["decided_at"] < withdrawn[model_id]
         )
         if decision["outcome"] in (PROMOTED, KEPT) and not is_withdrawn:
-            line.append(Reign(model_id, max(decision["first_day"], later[0])))
+            line.append(Reign(model_id, max(decision["first_day"], first_day)))
     return line
 
 

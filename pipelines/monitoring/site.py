@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import hashlib
 import json
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from itertools import pairwise, starmap
 from operator import attrgetter
 from pathlib import Path
+from threading import Lock
 from typing import TYPE_CHECKING
+
+from cachetools import LRUCache, cached
 
 from anomaly_core.files import safe_name, write_text
 from pipelines.monitoring.catalog import last_open_day
@@ -19,6 +23,7 @@ if TYPE_CHECKING:
     from pipelines.store.settings import SiteSettings
 
 WARMUP = "warm-up"  # in the place of a model, in a day's stamp of its scores
+SHARED_DAYS = 100_000  # of accounts kept in memory: about 60 MB
 
 
 @dataclass(slots=True)
@@ -135,9 +140,9 @@ def _state_file(home: Home, name: str) -> Path:
     return home.lake / "sites" / f"{safe_name(name)}.json"
 
 
-def _load(home: Home, path: Path) -> Site:
+def _parsed(home: Home, path: Path, content: bytes) -> Site:
     try:
-        state = json.loads(path.read_bytes())
+        state = json.loads(content)
     except ValueError:
         raise DamagedFile(path) from None
     state["sources"] = [*starmap(Source, state["sources"])]
@@ -159,7 +164,7 @@ def _count_as_reviewed(site: Site) -> None:
 
 def load_site(home: Home, name: str) -> Site:
     path = _state_file(home, name)
-    return _load(home, path) if path.exists() else Site(home, name)
+    return _parsed(home, path, path.read_bytes()) if path.exists() else Site(home, name)
 
 
 @contextmanager
@@ -169,7 +174,18 @@ def editing_site(home: Home, name: str) -> Iterator[Site]:
 
 
 def all_sites(home: Home) -> Iterator[Site]:
-    return (_load(home, path) for path in sorted(home.lake.glob("sites/*.json")))
+    """For reading only. A run looks through the accounts many times, and those that have not changed are shared."""
+    for path in sorted(home.lake.glob("sites/*.json")):
+        yield replace(_shared(home, path, path.read_bytes()), home=home)
+
+
+def _content_key(home: Home, path: Path, content: bytes) -> bytes:
+    return hashlib.sha256(content).digest()
+
+
+@cached(LRUCache(SHARED_DAYS, lambda site: len(site.days) + len(site.sources) + 1), _content_key, Lock())
+def _shared(home: Home, path: Path, content: bytes) -> Site:
+    return _parsed(home, path, content)
 
 
 def unbroken_runs(chosen: Iterable[str], among: Iterable[str]) -> list[list[str]]:

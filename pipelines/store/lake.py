@@ -73,7 +73,7 @@ def _remembering(size_of: Callable[[Any], int]) -> Any:
 
 
 def _parsed(content: bytes) -> pa.Table:
-    return pq.ParquetFile(pa.BufferReader(content)).read(use_threads=False)
+    return pq.ParquetFile(pa.BufferReader(content), pre_buffer=False).read(use_threads=False)
 
 
 _table_in = _remembering(pa.Table.get_total_buffer_size)(_parsed)

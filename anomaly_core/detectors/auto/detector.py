@@ -18,7 +18,7 @@ from anomaly_core.detectors.streams import Stream, Streamable, Timeline, Times
 from anomaly_core.detectors.threshold import DEFAULT_BUDGET
 from anomaly_core.progress import tracked
 from anomaly_core.series import Flags, Floats, Series
-from anomaly_core.signals.threads import by_channel
+from anomaly_core.signals.side_by_side import by_channel
 
 
 class Auto(Detector, Streamable):

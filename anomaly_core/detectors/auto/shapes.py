@@ -20,7 +20,7 @@ from anomaly_core.detectors.auto.rows import Rows
 from anomaly_core.series import Flags, Floats
 from anomaly_core.signals.even_steps import Integers
 from anomaly_core.signals.nearest import nearest_distances
-from anomaly_core.signals.threads import by_channel
+from anomaly_core.signals.side_by_side import by_channel
 
 POINTS = 32  # a longer window is averaged down to about so many
 DEFAULT_PERIOD = 48  # for a channel that has none

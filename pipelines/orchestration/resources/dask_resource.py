@@ -7,10 +7,11 @@ from contextlib import closing, suppress
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import dagster as dg
+from pydantic import PrivateAttr
 
 from anomaly_core.errors import InputError
 from anomaly_core.progress import tracked
-from pipelines.orchestration.resources.cores import on_cores
+from pipelines.orchestration.resources.cores import Cores
 from pipelines.orchestration.resources.home_resource import HomeResource
 from pipelines.store.code_version import code_version
 from pipelines.store.home import Home
@@ -27,12 +28,16 @@ class DaskResource(dg.ConfigurableResource):
     """Fans sites out over the Dask cluster that the settings name; without one, over this machine's cores."""
 
     home: HomeResource
+    _cores: Cores = PrivateAttr(default_factory=Cores)
+
+    def teardown_after_execution(self, context: dg.InitResourceContext) -> None:
+        self._cores.dismiss()
 
     def map(self, work: Callable[[str], Result], sites: Sequence[str], task: str) -> list[Result]:
         home = self.home.open()
         address = home.settings.services.dask_scheduler
         if address is None:
-            with closing(on_cores(work, sites, home.settings.services.cores)) as done:
+            with closing(self._cores.share(work, sites, home.settings.services.cores)) as done:
                 results = dict(tracked(done, task, len(sites)))
             return [results[site] for site in sites]
         from distributed import Client

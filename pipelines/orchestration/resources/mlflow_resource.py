@@ -6,7 +6,6 @@ import dagster as dg
 
 from anomaly_core.files import digest
 from anomaly_core.progress import tracked
-from pipelines.monitoring.catalog import load_catalog
 from pipelines.orchestration.asset_checks import IN_MLFLOW, check_result
 from pipelines.orchestration.resources.home_resource import HomeResource
 from pipelines.store.home import DamagedFile
@@ -28,7 +27,7 @@ class MlflowResource(dg.ConfigurableResource):
         home = self.home.open()
         tracker, problems, damaged = Tracker(home), [], []
         model_registry.notice_deletions(home, tracker)
-        for site in tracked(load_catalog(home).sites, "Logging models"):
+        for site in tracked(model_registry.sites_out_of_step(home, tracker), "Logging models"):
             try:
                 model_registry.register_models(home, site, tracker)
             except DamagedFile as error:

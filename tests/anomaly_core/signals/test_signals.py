@@ -1,14 +1,20 @@
 """Grids, rolling statistics, seasons and regressions against slow, obvious versions."""
 
+import threading
+
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
+from threadpoolctl import threadpool_limits
 
 from anomaly_core.series import Series
 from anomaly_core.signals.even_steps import Layout
+from anomaly_core.signals.filters import first_order
 from anomaly_core.signals.regression import mean_and_precision, robust_ridge, unexplained
 from anomaly_core.signals.rolling import FEWEST_KNOWN_SHARE, Rolling, recurring_peak
 from anomaly_core.signals.seasons import Season
+from anomaly_core.signals.side_by_side import FEWEST_ROWS, by_channel
 
 both_modes = pytest.mark.parametrize("causal", [False, True])
 
@@ -100,3 +106,15 @@ def test_the_unexplained_part_is_each_channels_regression_residual():
     for channel, target in enumerate(values):
         others = np.vstack([np.delete(values, channel, axis=0), np.ones(400)]).T
         np.testing.assert_allclose(errors[channel], target - others @ np.linalg.lstsq(others, target)[0], atol=0.01)
+
+
+def test_the_recursive_filter_is_scipys():
+    values = np.random.default_rng(0).normal(size=500)
+    np.testing.assert_allclose(first_order(values, 1, -0.9, 0.6), lfilter([1, -0.9], [1, -0.6], values), atol=1e-14)
+
+
+def test_long_channels_are_worked_on_side_by_side_and_come_in_order():
+    together = threading.Barrier(2, timeout=60)
+    with threadpool_limits(2, "blas"):
+        assert [*by_channel(lambda number: (together.wait(), -number)[1], range(4), FEWEST_ROWS)] == [0, -1, -2, -3]
+        assert {*by_channel(lambda _: threading.get_ident(), range(4), FEWEST_ROWS - 1)} == {threading.get_ident()}

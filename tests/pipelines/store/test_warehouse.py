@@ -79,6 +79,7 @@ def test_an_update_loads_only_what_changed_and_equals_a_fresh_build(home, monkey
         inserted.clear()
         build_warehouse(home)
         months = [path.stem for path in inserted if "readings" in path.parts]
+        assert sum("events" in path.parts for path in inserted) == min(len(months), 2)
         assert tables_unlike_the_lake(home, tables) == []
         return months
 
