@@ -22,7 +22,7 @@ def linked_kernel(function: Callable[..., Any]) -> Any:
     """A `kernel` that uses others from its folder, and allocates nothing."""
     # Numba's cache would notice a change only in the function's own file.
     function.__qualname__ += f"_{_digest_of(Path(function.__code__.co_filename).parent)}"
-    return kernel(function, _nrt=False, forceinline=True)  # counting references took longer than the work
+    return kernel(function, _nrt=False, forceinline=True)  # counting references is a fifth of the time
 
 
 @cache
