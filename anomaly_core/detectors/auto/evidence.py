@@ -48,7 +48,7 @@ SMOOTHING_SPAN, SMOOTHED_SHARE = 0.8, 0.85  # the first is of the period
 def tamed(hints: np.ndarray) -> Floats:
     """So that hints which agree outweigh one that shouts."""
     squares = np.square(hints / KNEE, dtype=float)
-    return np.log(np.add(squares, 1, out=squares), out=squares)  # `log1p` takes twice as long
+    return np.log1p(squares, out=squares)
 
 
 def so_far(passage: Passage, normal: Normal) -> Floats:

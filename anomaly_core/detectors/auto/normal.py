@@ -103,7 +103,7 @@ class Normal:
         memory.profiles[:] = before.profiles
         for name in LASTING:
             memory.tracks[name] = before.tracks[name]
-        memory.tracks["doubt"] = doubt_after(self.tracks["wander"], self.tracks["swing"], seconds)
+        memory.tracks["doubt"] = [doubt_after(track["wander"], track["swing"], seconds) for track in self.tracks]
         return memory
 
     def follow(self, rows: Rows, memory: Memory, accepted: Sequence[tuple[float, Flags]] = ()) -> Passage:

@@ -9,6 +9,7 @@ from anomaly_core.detectors.auto.tracking.structs import QUIET
 from anomaly_core.detectors.contract import ALARMS, Account, Accounted, Assessment, Condition
 from anomaly_core.series import Floats
 
+NORM = 3  # channels are pooled by this norm: the worst leads, and others that join in still count
 ORDINARY = 2.0  # the evidence that scores 0.5, or 1.5 in an alarm
 MILDEST_ALARM = 1.001
 ALARMED_ALLOWANCE = 3.0  # times the spread: a relation that raised an alarm is shown even if less sure
@@ -25,8 +26,7 @@ _OWN, _RELATED = (
 def assessment(passage: Passage, normal: Normal, evidence: Floats) -> Assessment:
     account = _account(passage, normal)
     evidence = evidence + SILENT_EVIDENCE * (account.condition & _SILENT > 0)
-    # The 3-norm: the worst channel leads, and others that join in still count.
-    pooled = np.cbrt(np.vecdot(evidence * evidence, np.abs(evidence))) / ORDINARY
+    pooled = np.linalg.norm(evidence, NORM, axis=1) / ORDINARY
     is_alarm = (account.condition & ALARMS.value).any(axis=1)
     score = np.where(is_alarm, MILDEST_ALARM + pooled / 2, pooled / (1 + pooled))
     result = Accounted(score, _blame(passage, normal, account))

@@ -45,7 +45,7 @@ def lever_at(track: Any, profiles: Floats, slot: int, base: float) -> float:
 
 
 @linked_kernel
-def doubt_after(wander: Any, swing: Any, seconds: float) -> Any:
+def doubt_after(wander: float, swing: float, seconds: float) -> float:
     """The variance of a level that has not been followed for so long."""
     return np.minimum(wander * seconds, (swing / 2) ** 2)
 
