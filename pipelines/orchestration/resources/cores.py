@@ -26,6 +26,12 @@ _ENVIRONMENT = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NU
 _ENVIRONMENT["LOKY_MAX_MEMORY_LEAK_SIZE"] = "1e12"  # loky would take a method's imports for a leak
 
 
+def batches(sites: Sequence[str], workers: int) -> list[Batch]:
+    """Handing a site over can cost more than its work. But each worker gets many batches, so that they end together."""
+    size = min(LARGEST_BATCH, math.ceil(len(sites) / (FEWEST_SITES * workers))) or 1
+    return [sites[start : start + size] for start in range(0, len(sites), size)]
+
+
 class Cores:
     """Helper processes, which start when first needed and stay until they are dismissed."""
 
@@ -42,8 +48,7 @@ class Cores:
         if len(sites) < FEWEST_SITES or cores == 1:
             yield from ((site, work(site)) for site in sites)
             return
-        size = min(LARGEST_BATCH, math.ceil(len(sites) / (FEWEST_SITES * cores)))
-        waiting = deque(sites[start : start + size] for start in range(0, len(sites), size))
+        waiting = deque(batches(sites, cores))
         returned, left = SimpleQueue[tuple[Batch, Future[list[Result]]]](), len(sites)
         self._pool = self._pool or loky.ProcessPoolExecutor(
             cores - 1, initializer=_start_helper, initargs=(os.getpid(),), env=_ENVIRONMENT

@@ -11,7 +11,7 @@ from pydantic import PrivateAttr
 
 from anomaly_core.errors import InputError
 from anomaly_core.progress import tracked
-from pipelines.orchestration.resources.cores import Cores
+from pipelines.orchestration.resources.cores import Batch, Cores, batches
 from pipelines.orchestration.resources.home_resource import HomeResource
 from pipelines.store.code_version import code_version
 from pipelines.store.home import Home
@@ -50,24 +50,32 @@ class DaskResource(dg.ConfigurableResource):
             ) from None
         with client:
             # Dask gives the task of a worker that dies to another; that is safe, as steps can be repeated.
-            futures = client.map(_portable(work, home), sites, pure=False)
+            futures = client.map(_portable(work, home), batches(sites, _threads(client, address)), pure=False)
             try:
-                return [_result(client, future, address) for future in tracked(futures, task)]
+                arriving = (result for future in futures for result in _results(client, future, address))
+                return list(tracked(arriving, task, len(sites)))
             except BaseException:
-                # Dask cannot stop a task that has begun. That one finishes under its site's lock.
+                # Dask cannot stop a task that has begun. That one finishes under its sites' locks.
                 with suppress(Exception):
                     client.cancel(futures)
                 raise
 
 
-def _portable(work: Callable[[str], Any], home: Home) -> Callable[[str], tuple[str | None, Any]]:
+def _threads(client: "Client", address: str) -> int:
+    try:
+        return sum(client.nthreads().values()) or 1
+    except OSError:
+        raise _lost(address) from None
+
+
+def _portable(work: Callable[[str], Any], home: Home) -> Callable[[Batch], tuple[str | None, Any]]:
     """The scheduler unpickles each task, so ours travels as bytes in a closure that names nothing of Plantwatch."""
     from distributed.protocol.pickle import dumps
 
     packed, version_there, version, marker = dumps(work), pickle.dumps(code_version), code_version(), home.marker
 
-    def for_site(site: str) -> tuple[str | None, Any]:
-        """Why this worker is unfit, or else the result."""
+    def for_sites(sites: Batch) -> tuple[str | None, Any]:
+        """Why this worker is unfit, or else the results."""
         try:
             if (found := pickle.loads(version_there)()) != version:
                 return (
@@ -79,18 +87,18 @@ def _portable(work: Callable[[str], Any], home: Home) -> Callable[[str], tuple[s
             return f"cannot load Plantwatch ({error}). Install {version} on each, and restart them", None
         if not marker.is_file():
             return f"has no home at {marker.parent}. Mount it at that path on every worker", None
-        return None, unpacked(site)
+        return None, [unpacked(site) for site in sites]
 
-    return for_site
+    return for_sites
 
 
-def _result(client: "Client", future: "Future", address: str) -> Any:
+def _results(client: "Client", future: "Future", address: str) -> Any:
     from distributed import KilledWorker
 
     try:
         while not future.done():
             _await_progress(client, future, address)
-        unfit, result = future.result()
+        unfit, results = future.result()
     except KilledWorker:
         raise InputError(
             f"One site's work ended several workers of the Dask cluster at {address}. Give them more memory."
@@ -99,7 +107,7 @@ def _result(client: "Client", future: "Future", address: str) -> Any:
         raise _lost(address) from None
     if unfit:
         raise InputError(f"A worker of the Dask cluster at {address} {unfit}.")
-    return result
+    return results
 
 
 def _await_progress(client: "Client", future: "Future", address: str) -> None:

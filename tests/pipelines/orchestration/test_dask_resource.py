@@ -9,7 +9,7 @@ import time
 from functools import partial
 
 import pytest
-from distributed import Client
+from distributed import Client, get_worker
 
 from anomaly_core.errors import InputError
 from pipelines.monitoring.steps import Outcome
@@ -81,6 +81,17 @@ def once_begun(folder, action):
 
 def test_the_scheduler_needs_no_plantwatch(fan_out, address):
     assert fan_out(address, partial(Outcome, result=1)) == [Outcome("a", 1), Outcome("b", 1)]
+
+
+def test_a_fleet_travels_in_batches_and_comes_back_in_order(fan_out, address):
+    sites = [f"meter {number}" for number in range(203)]
+    done = fan_out(address, lambda site: (site, get_worker().get_current_task()), sites)
+    assert [site for site, _ in done] == sites
+    assert len({task for _, task in done}) == 26
+
+
+def test_a_home_without_sites_gives_the_cluster_no_work(fan_out, address):
+    assert fan_out(address, str.upper, []) == []
 
 
 def test_an_error_in_the_work_arrives_as_it_was_raised(fan_out, address):
