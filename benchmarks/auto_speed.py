@@ -1,7 +1,9 @@
-"""How fast the default method is beside PyOD's KNN, and how its cost grows. The readings are simulated.
+"""How fast the default method is beside PyOD's KNN and isolation forest, and how its cost grows.
 
-Run with `python benchmarks/auto_speed.py`. Both fit on all the rows, or on a quarter of them, and then score them all;
-KNN runs at its defaults on windows of six rows.
+python benchmarks/auto_speed.py
+
+The readings are simulated. Each method fits on all the rows, or on a quarter of them, and then scores them all.
+The peers run at their defaults on windows of six rows.
 """
 
 import tempfile
@@ -13,6 +15,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
+from pyod.models.base import BaseDetector
+from pyod.models.iforest import IForest
 from pyod.models.knn import KNN
 
 from anomaly_core.model import Model
@@ -34,9 +38,9 @@ def auto(series: Series, share: float, *, causal: bool) -> None:
     Model.fit(series[: int(share * len(series))], causal=causal).score(series)
 
 
-def knn(series: Series, share: float) -> None:
+def peer(detector: type[BaseDetector], series: Series, share: float) -> None:
     windows = sliding_window_view(series.values, WINDOW, axis=0).reshape(-1, WINDOW * len(series.channels))
-    KNN().fit(windows[: int(share * len(windows))]).decision_function(windows)
+    detector().fit(windows[: int(share * len(windows))]).decision_function(windows)
 
 
 def seconds(work: Callable[[], object], repeats: int = 1) -> float:
@@ -67,14 +71,15 @@ def one_more_day() -> float:
 
 def compare(share: float) -> None:
     large, small = simulated(ROWS), simulated(ROWS // 10)
-    peer = seconds(partial(knn, large, share))
-    print(f"KNN on {ROWS:,} rows of {CHANNELS} channels, fitted on {share:.0%}: {peer:.1f} s")
+    knn, forest = seconds(partial(peer, KNN, large, share)), seconds(partial(peer, IForest, large, share), repeats=2)
+    print(f"{ROWS:,} rows of {CHANNELS} channels, fitted on {share:.0%}: KNN {knn:.1f} s, the forest {forest:.1f} s")
     for causal in (False, True):
         on_large, on_small = partial(auto, large, share, causal=causal), partial(auto, small, share, causal=causal)
         took = seconds(on_large, repeats=2)
         print(
-            f"auto{', causal' if causal else ''}: {took:.1f} s, {peer / took:.1f} times as fast as KNN; a tenth of the "
-            f"rows costs 1/{took / seconds(on_small, repeats=3):.1f} of the time "
+            f"auto{', causal' if causal else ''}: {took:.1f} s, {knn / took:.1f} times as fast as KNN and "
+            f"{forest / took:.2f} as the forest; a tenth of the rows costs "
+            f"1/{took / seconds(on_small, repeats=3):.1f} of the time "
             f"and 1/{peak_bytes(on_large) / peak_bytes(on_small):.1f} of the memory"
         )
 
