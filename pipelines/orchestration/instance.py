@@ -12,12 +12,21 @@ from pipelines.orchestration.event_log import keeping_connections, store_togethe
 
 BACKFILL_SECONDS = 3  # between the daemon's looks at backfills, and so until one starts, goes on or is cancelled
 EVENTS_AT_ONCE = 100
+_page_of_days = dg.TimeWindowPartitionsDefinition.get_paginated_partition_keys
+
+
+def _page_within_end(self: dg.TimeWindowPartitionsDefinition, context: Any, *arguments: Any, **keywords: Any) -> Any:
+    """Dagster pages back from today even where the partitions end earlier, which leaves its plots empty."""
+    if self.end and self.end < context.effective_dt:
+        context = context.updated(self.end, None)
+    return _page_of_days(self, context, *arguments, **keywords)
 
 
 class HomeInstance(dg.DagsterInstance):
     def __init__(self, *arguments: Any, **keywords: Any) -> None:
         super().__init__(*arguments, **keywords)
         controller.DEFAULT_DAEMON_INTERVAL_SECONDS = BACKFILL_SECONDS  # Dagster has no setting for its 30
+        dg.TimeWindowPartitionsDefinition.get_paginated_partition_keys = _page_within_end  # type: ignore[method-assign]
         if isinstance(log := self.event_log_storage, SqliteEventLogStorage):
             log.__dict__["store_event_batch"] = partial(store_together, log)
 

@@ -116,6 +116,14 @@ def test_each_partition_has_its_own_figures_and_only_days_with_readings_are_part
     assert nodes[site_key("pump")]["dependencyKeys"] == [{"path": ["readings"]}]
 
 
+def test_the_plots_of_a_home_that_holds_history_show_its_last_days(ui):
+    page = ui.graphql(
+        """{ assetNodeOrError(assetKey: {path: ["scores"]}) {
+             ... on AssetNode { partitionKeyConnection(limit: 30, ascending: false) { results } } } }"""
+    )
+    assert page["assetNodeOrError"]["partitionKeyConnection"]["results"] == [*map(day, range(39, 9, -1))]
+
+
 def test_the_weekly_schedule_is_on_and_asks_for_every_site(ui):
     selector = LOCATION | {"scheduleName": "weekly_retraining"}
     state = ui.graphql(
