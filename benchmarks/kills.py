@@ -15,6 +15,8 @@ from collections import Counter
 from pathlib import Path
 
 from pipelines.monitoring.outbox import waiting
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
 from tests import forked
 from tests.pipelines.alerts.listeners import listening
 from tests.pipelines.homes import RESULTS, catch_up, drop, new_home, on_days, pump, rows
