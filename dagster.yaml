@@ -14,3 +14,6 @@ concurrency:
         value:
           applyLimitPerUniqueValue: true
         limit: 1
+# A backfill is three runs, one after another, and each would wait up to five seconds for its turn.
+run_queue:
+  dequeue_interval_seconds: 1

@@ -74,7 +74,7 @@ def main(files: list[str]) -> None:
 
             backfill = ui.start_backfill(ASSETS)
             eventually(lambda: "STARTED" in under_way(ui), "the run")
-            time.sleep(10)
+            time.sleep(2)  # so that it is in the midst of its steps
             ui.cancel(backfill)
             print(f"cancelled in {seconds(lambda: print(ui.ended(backfill), under_way(ui))):.0f} s")
 
