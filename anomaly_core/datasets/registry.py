@@ -47,6 +47,8 @@ DATASETS = {
     "skab": Entry("SKAB: faults in a water pump test bed", labelled=True),
     "nab": Entry("Numenta Anomaly Benchmark: single metrics with anomaly windows", labelled=True),
     "batadal": Entry("BATADAL: attacks on a simulated water network", labelled=True),
+    "tep": Entry("Tennessee Eastman: faults in a simulated chemical plant", labelled=True),
+    "petrobras_3w": Entry("3W: undesirable events in offshore oil wells", labelled=True),
     "tsb_ad": Entry("TSB-AD: series of one or many channels from many fields", labelled=True),
     "simulated": Entry("The simulated plant, with planted faults", labelled=True),
 }

@@ -321,3 +321,44 @@ def test_opsd_households_are_read_as_use_per_step(load):
     case = dataset.case("DE_KN_residential3 15min")
     assert (case.series.channels, case.caveats) == (("freezer", "pv"), (Caveat.EXCERPT,))
     assert case.series.values.tolist() == [[1, 0], [3, 0], [5, 0], [7, 0]]
+
+
+def braatz(values):
+    return "".join("".join(f"{value:16.7e}" for value in row) + "\r\n" for row in values)
+
+
+def test_tennessee_eastman_turns_its_training_file_and_labels_all_after_eight_hours(load):
+    train, test = readings(120, 52), readings(200, 52, 1)
+    files = {"d00.dat": braatz(train.T), "d01.dat": braatz(test)}
+    files |= {f"d{number:02}_te.dat": braatz(test) for number in (0, 2, 11)}
+    dataset = load("tep", {"master.zip": files})
+    assert [case.name for case in dataset.cases] == ["fault 2", "fault 11", "no fault"]
+    case = dataset.cases[0]
+    np.testing.assert_allclose(case.series.values, np.vstack([train, test]))
+    assert (case.train_rows, anomalous_rows(case)) == (120, list(range(280, 320)))
+    assert (anomalous_rows(dataset.case("no fault")), problems_in(dataset)) == ([], {})
+    assert case.caveats == (Caveat.EXCERPT, Caveat.SIMULATED)
+    with pytest.raises(InputError, match=r"d03_te\.dat is not a table of 52 numbers"):
+        load("tep", {"d03_te.dat": braatz(test)[:-100]})
+
+
+def test_3w_reads_both_editions_alike_and_trains_on_the_rows_well_before_the_event(load):
+    times = pd.date_range("2017-06-25 22:01:27", periods=400, freq="s", name="timestamp")
+    well = pd.DataFrame(readings(400, 3), times, ["P-TPT", "T-TPT", "P-MON-CKP"]).assign(
+        **{"P-PDG": 0.0, "QGL": np.nan}
+    )
+    well["class"] = pd.array(np.repeat([None, 0, None, 102, None, 2], [20, 170, 10, 90, 10, 100]), "Int16")
+    second = io.BytesIO()
+    well.assign(state=pd.array([0] * 400, "Int16")).to_parquet(second, compression="brotli")
+    text = well.to_csv(date_format="%Y-%m-%d %H:%M:%S.%f")
+    files = dict.fromkeys(["2/WELL-00002_20170625.csv", "2/SIMULATED_00001.csv", "0/WELL-00001_20170201.csv"], text)
+    files |= {"2/WELL-00003_20170625.parquet": second.getvalue(), "3/WELL-00004_1.csv": well[200:].to_csv()}
+    dataset = load("petrobras_3w", {f"dataset/{name}": content for name, content in files.items()})
+    assert [case.name for case in dataset.cases] == ["2/WELL-00002_20170625", "2/WELL-00003_20170625"]
+    for case in dataset.cases:
+        assert (case.train_rows, anomalous_rows(case)) == (120, list(range(200, 400)))
+        assert case.series.channels == ("P-TPT", "T-TPT", "P-MON-CKP", "P-PDG")
+        np.testing.assert_array_equal(case.series.values, well.iloc[:, :4])
+    assert any("3/WELL-00004_1" in note for note in dataset.notes)
+    with pytest.raises(InputError, match="has the class 55"):
+        load("petrobras_3w", {"dataset/5/WELL-00005_1.csv": well.assign(**{"class": 55}).to_csv()})
