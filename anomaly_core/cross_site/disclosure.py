@@ -89,9 +89,13 @@ def solve_approximately(problem: Problem, clusters: int) -> Levels:
 
 
 def solve_by_swarm(problem: Problem, *, seed: int = 0, particles: int = 40, steps: int = 200) -> Levels:
+    """Two particles start at the obvious answers: all that is allowed, and only what is volunteered."""
+
     def levels_at(positions: NDArray[np.float64]) -> Levels:
         return np.minimum(positions.astype(np.intp), problem.limits)
 
-    bounds = problem.volunteered, problem.limits + 1
-    best = maximise(lambda swarm: problem.met(levels_at(swarm)), *bounds, particles=particles, steps=steps, seed=seed)
-    return levels_at(best)
+    def fitness(swarm: NDArray[np.float64]) -> Levels:
+        return problem.met(levels_at(swarm))
+
+    bounds, starts = (problem.volunteered, problem.limits + 1), [problem.limits + 0.5, problem.volunteered + 0.5]
+    return levels_at(maximise(fitness, *bounds, particles=particles, steps=steps, seed=seed, starts=starts))

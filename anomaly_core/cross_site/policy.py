@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 
@@ -13,12 +14,14 @@ from anomaly_core.cross_site.similarity import Comparison
 from anomaly_core.series import Floats
 
 ADD, SKIP, CLOSE = range(3)
-FEATURES = ("constant", "gain", "pull", "rival")
+FEATURES = ("constant", "gain", "pull", "rival", "founding", "closest")
+SELF_TAUGHT = 4  # features; the others say nothing of the reward that needs no truth
 PRIOR_THETA = (0.5, 0.25, 0.15, 0.1)  # of the terms in `similarity.TERMS`
 PRIOR_STRENGTH = 200
 HOPELESS = 0.2  # a candidate this far below gamma is not offered
 GAIN_SCALE = 20
 EPISODES, ROLLOUTS, COMPONENTS_PER_EPISODE, LEARNING_RATE = 150, 4, 8, 0.3
+TAUGHT_EPISODES = 400
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,18 +49,45 @@ SHIPPED = Policy(
 def learn_policy(comparison: Comparison, gamma: float = GAMMA, *, seed: int = 0, episodes: int = EPISODES) -> Policy:
     """No labels are used. Each episode draws theta from a Dirichlet posterior, which its groups then update."""
     rng, posterior = np.random.default_rng(seed), PRIOR_STRENGTH * np.array(PRIOR_THETA)
-    weights = np.zeros((3, len(FEATURES)))
+    weights = np.zeros((3, SELF_TAUGHT))
     for _ in range(episodes):
         graph = Graph.of(comparison, rng.dirichlet(posterior), gamma)
-        components, step = list(graph.components()), np.zeros_like(weights)
-        for index in rng.permutation(len(components))[:COMPONENTS_PER_EPISODE]:
-            tries = [_rollout(weights, graph, components[index], rng) for _ in range(ROLLOUTS)]
-            rewards = np.array([sum(map(graph.reward, groups)) for groups, _ in tries])
-            advantages = (rewards - rewards.mean()) / (rewards.std() + 1 / GAIN_SCALE)
-            step += np.tensordot(advantages, [gradient for _, gradient in tries], 1) / ROLLOUTS
-        weights += LEARNING_RATE * step / max(1.0, float(np.linalg.norm(step)))
+        weights += LEARNING_RATE * _step(weights, graph, graph.reward, rng)
         posterior += _evidence(comparison, Policy(weights, posterior).groups(graph), posterior / posterior.sum())
     return Policy(weights, posterior / posterior.sum())
+
+
+def teach_policy(
+    comparison: Comparison, truth: Sequence[Group], gamma: float, *, seed: int = 0, episodes: int = TAUGHT_EPISODES
+) -> Policy:
+    """Rewarded for agreeing with the true groups, and so free to do what greedy merging would not.
+
+    It goes on from the shipped policy. `gamma` only says which groups are possible: it learns where to stop above that.
+    """
+    rng, posterior = np.random.default_rng(seed), PRIOR_STRENGTH * np.array(PRIOR_THETA)
+    weights = np.pad(SHIPPED.weights, ((0, 0), (0, len(FEATURES) - SELF_TAUGHT)))
+    cause = {one: group for group in truth for one in group}
+
+    def agreement(group: Sequence[int]) -> float:
+        same = [other in cause.get(one, ()) for one, other in combinations(group, 2)]
+        return (1 if cause.get(group[0]) == group else -1) + (2 * sum(same) - len(same)) / len(same)
+
+    for episode in range(episodes):
+        graph = Graph.of(comparison, rng.dirichlet(posterior), gamma)
+        weights += LEARNING_RATE * (1 - episode / episodes) * _step(weights, graph, agreement, rng)
+        posterior += _evidence(comparison, truth, posterior / posterior.sum())
+    return Policy(weights, posterior / posterior.sum())
+
+
+def _step(weights: Floats, graph: Graph, reward: Callable[[Sequence[int]], float], rng: np.random.Generator) -> Floats:
+    """The direction in which a few tries on a few components say that the reward rises."""
+    components, step = list(graph.components()), np.zeros_like(weights)
+    for index in rng.permutation(len(components))[:COMPONENTS_PER_EPISODE]:
+        tries = [_rollout(weights, graph, components[index], rng) for _ in range(ROLLOUTS)]
+        rewards = np.array([sum(map(reward, groups)) for groups, _ in tries])
+        advantages = (rewards - rewards.mean()) / (rewards.std() + 1 / GAIN_SCALE)
+        step += np.tensordot(advantages, [gradient for _, gradient in tries], 1) / ROLLOUTS
+    return step / max(1.0, float(np.linalg.norm(step)))
 
 
 def _evidence(comparison: Comparison, groups: Sequence[Group], theta: Floats) -> Floats:
@@ -86,7 +116,7 @@ def _rollout(
         totals = {one: link for one, link in graph.links[first].items() if one in free}
         while totals := {one: total for one, total in totals.items() if total / len(group) > graph.gamma - HOPELESS}:
             candidate = max(totals, key=lambda one: (totals[one], -one))
-            features = _features(graph, group, candidate, totals, free)
+            features = _features(graph, group, candidate, totals, free)[: weights.shape[1]]
             preferences = weights @ features
             action = int((preferences if rng is None else preferences + rng.gumbel(size=3)).argmax())
             if rng is not None:
@@ -106,10 +136,15 @@ def _rollout(
 
 
 def _features(graph: Graph, group: list[int], candidate: int, totals: dict[int, float], free: set[int]) -> Floats:
-    """What the candidate adds to the reward now, with the others that may yet join, and with those that will not."""
+    """What the candidate adds to the reward now, with the others that may yet join, and with those that will not.
+
+    Then whether it would found the group, and how near it is to the closest member.
+    """
     enough, links = graph.gamma * len(group), graph.links[candidate]
     likely = {one for one, total in totals.items() if total >= enough and one != candidate}
     pull = sum(links[one] - graph.gamma for one in likely if one in links)
     elsewhere = (free & links.keys()) - likely - set(group)
     rival = max((links[one] - graph.gamma for one in elsewhere), default=0)
-    return np.array([1, *np.arcsinh(GAIN_SCALE * np.array([totals[candidate] - enough, pull, max(rival, 0)]))])
+    gains = np.arcsinh(GAIN_SCALE * np.array([totals[candidate] - enough, pull, max(rival, 0)]))
+    closest = GAIN_SCALE / 2 * (max(links[one] for one in group) - graph.gamma)
+    return np.array([1, *gains, len(group) == 1, closest])

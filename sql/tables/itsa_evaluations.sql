@@ -4,7 +4,7 @@ CREATE TABLE itsa_evaluations (
     profile VARCHAR, -- quick, standard or paper: how much was run
     sites VARCHAR, -- the series that served as sites, joined by commas
     seed INTEGER, -- the random seed, from 0
-    part VARCHAR, -- local, time-warped, time-warped and faint, groups or disclosure
+    part VARCHAR, -- local, time-warped, time-warped and faint, whole series, groups, described groups or disclosure
     method VARCHAR, -- ITSA's own way of doing that part, or a baseline
     metric VARCHAR, -- the figure's name
     value DOUBLE, -- the figure

@@ -12,6 +12,7 @@ from anomaly_core.series import Series
 
 FEWEST_SITES, MOST_SITES, PARTS = 3, 6, 4
 FEWEST_ROWS = 1000
+KILOMETRES_APART = 100.0
 
 
 def fleet_of(candidates: Sequence[Series], most_rows: int) -> list[Series]:
@@ -31,6 +32,11 @@ def fleet_of(candidates: Sequence[Series], most_rows: int) -> list[Series]:
         replace(whole.with_channels(dealt[part::PARTS].tolist()), site=f"{whole.site} {part + 1}")
         for part in range(PARTS)
     ]
+
+
+def simulated_places(sites: int) -> list[tuple[float, float]]:
+    """The data sets give none, so the sites stand in a row."""
+    return [(KILOMETRES_APART * site, 0.0) for site in range(sites)]
 
 
 def _overlapping(first: Series, others: Sequence[Series]) -> tuple[list[Series], pd.Index]:

@@ -10,10 +10,10 @@ import numpy as np
 from anomaly_core.cross_site import disclosure
 from anomaly_core.cross_site.groups import Graph, Group, best_groups, greedy_groups
 from anomaly_core.cross_site.patterns import GAMMA, Level
-from anomaly_core.cross_site.policy import PRIOR_THETA, SHIPPED, learn_policy
+from anomaly_core.cross_site.policy import PRIOR_THETA, SHIPPED, learn_policy, teach_policy
 from anomaly_core.cross_site.swarm import maximise
 from anomaly_core.detectors.contract import HELD_OUT_SHARE
-from anomaly_core.evaluation.itsa.local_stage import local_figures, tuned_keywords
+from anomaly_core.evaluation.itsa.local_stage import local_figures, tuned_keywords, whole_series_figures
 from anomaly_core.evaluation.itsa.trials import Trial
 from anomaly_core.evaluation.profiles import Profile
 from anomaly_core.evaluation.splits import TRAIN_SHARE
@@ -28,6 +28,8 @@ PULL_TO_DEFAULT = 0.3  # on few training patterns, a wide range of gamma does eq
 BUDGETS = (0.03, 0.01)  # of the local alarms
 LONG_WINDOW, LONG_BAND, FAINT = 24, 4, 0.25  # the paper's noise is so loud that warping hardly hides it
 REPEATS = 4
+PRACTICE_ROWS_PER_TRIAL, MOST_PRACTICES = 1500, 40  # few held-out rows are injected more often
+LEEWAY = 0.05  # below greedy merging's gamma, for the taught policy to use or not
 LARGEST_SEARCHED = 10
 PATTERNS_PER_CLUSTER = 16
 # What sites allow and volunteer, dealt out in turn.
@@ -41,7 +43,7 @@ SITE_POLICIES: list[tuple[Level, Level]] = [
 
 def study(sites: Sequence[Series], seed: int, profile: Profile) -> Results:
     cut, steps = round(len(sites[0]) * TRAIN_SHARE), max(1, min(profile.tuning_trials // 3, 10))
-    seeds = np.random.SeedSequence(seed).generate_state(len(sites) + 2 * REPEATS).tolist()
+    seeds = np.random.SeedSequence(seed).generate_state(len(sites) + REPEATS + MOST_PRACTICES).tolist()
     warped = [time_warped(series, seeds.pop()) for series in sites]
     tuned = {}
     for part, fleet in ("local", sites), ("time-warped", warped):
@@ -56,21 +58,28 @@ def study(sites: Sequence[Series], seed: int, profile: Profile) -> Results:
             method,
             local_figures(warped, cut, seed, {"window": LONG_WINDOW, "band": band}, FAINT),
         )
+    for method, band, placed in ("dtw", LONG_BAND, False), ("dtw and places", LONG_BAND, True), ("euclidean", 0, False):
+        later = [series[cut:] for series in sites]
+        yield "whole series", method, whole_series_figures(later, seed, band=band, placed=placed)
     keywords, earlier = tuned["local", "dtw"], round(cut * (1 - HELD_OUT_SHARE))
     training = [series[:cut] for series in sites]
-    practices = {budget: Trial.of(training, earlier, seeds[:REPEATS], keywords, budget) for budget in BUDGETS}
+    repeats = max(REPEATS, profile.tuning_trials * PRACTICE_ROWS_PER_TRIAL // (cut - earlier))
+    practices = {budget: Trial.of(training, earlier, seeds[REPEATS:][:repeats], keywords, budget) for budget in BUDGETS}
     budget = max(BUDGETS, key=lambda one: _pair_f1(practices[one], greedy_groups, PRIOR_THETA, GAMMA))
-    practice, test = practices[budget], Trial.of(sites, cut, seeds[REPEATS:], keywords, budget)
-    yield from _groups(practice, test, seed)
+    practice, test = practices[budget], Trial.of(sites, cut, seeds[:REPEATS], keywords, budget)
+    yield from _groups("groups", practice, test, seed)
+    yield from _groups("described groups", practice.described(), test.described(), seed)
     yield from _strategies(test, seed)
 
 
-def _groups(practice: Trial, test: Trial, seed: int) -> Results:
+def _groups(part: str, practice: Trial, test: Trial, seed: int) -> Results:
     gamma = _tuned_gamma(practice, greedy_groups, PRIOR_THETA, seed)
     learnt = learn_policy(practice.comparison, gamma, seed=seed)
     learnt_gamma = _tuned_gamma(practice, learnt.groups, learnt.theta, seed)
     graph = Graph.of(test.comparison, learnt.theta, learnt_gamma)
+    taught = teach_policy(practice.comparison, practice.true_groups(), gamma - LEEWAY, seed=seed)
     methods: dict[str, tuple[Grouping, Graph]] = {
+        "taught policy": (taught.groups, Graph.of(test.comparison, taught.theta, gamma - LEEWAY)),
         "learnt policy": (learnt.groups, graph),
         "greedy": (greedy_groups, Graph.of(test.comparison, PRIOR_THETA, gamma)),
         "shipped policy": (SHIPPED.groups, Graph.of(test.comparison, SHIPPED.theta)),
@@ -78,7 +87,7 @@ def _groups(practice: Trial, test: Trial, seed: int) -> Results:
     for method, (grouping, own) in methods.items():
         groups, seconds = _timed(partial(grouping, own))
         figures = {"gamma": own.gamma, "seconds": seconds, "share_of_best_reward": _share_of_best(own, groups)}
-        yield "groups", method, test.judge(groups) | figures
+        yield part, method, test.judge(groups) | figures
 
 
 def _share_of_best(graph: Graph, groups: Sequence[Group]) -> float | None:
@@ -111,10 +120,12 @@ def _strategies(test: Trial, seed: int) -> Results:
     )
     problem = disclosure.Problem.of(test.patterns, limits, volunteered, test.reach_hours)
     clusters = max(1, len(test.patterns) // PATTERNS_PER_CLUSTER)
-    strategies = {
+    strategies: dict[str, Callable[[], disclosure.Levels]] = {
         "exact": partial(disclosure.solve_exactly, problem),
         "approximate": partial(disclosure.solve_approximately, problem, clusters),
         "particle swarm": partial(disclosure.solve_by_swarm, problem, seed=seed),
+        "all that is allowed": lambda: problem.limits,
+        "only what is volunteered": lambda: problem.volunteered,
     }
     strategies["exact"]()  # pays for the imports
     for method, solve in strategies.items():

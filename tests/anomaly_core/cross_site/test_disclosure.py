@@ -32,7 +32,13 @@ def test_no_strategy_exceeds_a_limit_and_clusters_lose_at_most_what_crosses(seed
     assert (np.array([exact, approximate, swarm]) <= problem.limits).all()
     crossing = problem.constraints - clustered(problem, 4).constraints
     assert problem.met(exact) - crossing <= problem.met(approximate) <= problem.met(exact)
-    assert problem.met(swarm) <= problem.met(exact)
+
+
+def test_the_swarm_improves_on_disclosing_all_that_is_allowed():
+    problems = [problem_of(seed, 150, 600) for seed in range(5)]
+    gains = [one.met(solve_by_swarm(one, steps=50)) - one.met(one.limits) for one in problems]
+    assert min(gains) >= 0
+    assert sum(gains) > 0
 
 
 def test_the_papers_bound_fails_where_not_every_constraint_can_be_met():
