@@ -48,6 +48,11 @@ class Series:
         return isinstance(self.timestamps, pd.DatetimeIndex)
 
     @property
+    def has_reading(self) -> Flags:
+        """For each row, whether any channel was read."""
+        return np.asarray(~np.isnan(self.values).all(axis=1))
+
+    @property
     def channels_with_readings(self) -> list[str]:
         return [name for name, column in zip(self.channels, self.values.T, strict=True) if not np.isnan(column).all()]
 

@@ -5,6 +5,7 @@ import os
 import subprocess
 import sys
 import tarfile
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -32,6 +33,19 @@ for name, rows, causal in (("causal", 672, True), ("both ways", 672, False), ("w
     model = Model.fit(series[:rows], causal=causal)
     model.save(name)
     np.savez(name, **{part: value for part, value in vars(model.score(series)).items() if value is not None})
+"""
+PUBLISHED = ("itsa", "rlad", "sapdad", "corr_gin", "mstsad", "iforest")
+SAVE_PUBLISHED = """
+import sys
+import numpy as np
+from anomaly_core.detectors.registry import detector_class
+from anomaly_core.model import Model
+from anomaly_core.simulation import simulate_plant
+series = simulate_plant(sites=1, days=56).series[0]
+series.values[800:, 0] *= 1.5  # which some of them adapt to
+for method in sys.argv[1:]:
+    Model.fit(series[:672], method=method, parameters=detector_class(method).profile_sizes["quick"]).save(method)
+    np.savez(method, values=series.values, score=Model.load(method).score(series).score)
 """
 RUN_AND_MARK = """
 import sys
@@ -74,6 +88,17 @@ def test_a_saved_model_keeps_its_scores(released, tmp_path):
         assert then["alarm"].any()
         for part in then:
             np.testing.assert_array_equal(getattr(scored, part), then[part], err_msg=f"{name}: {part}")
+
+
+def test_a_saved_model_of_each_published_method_keeps_its_scores(released, tmp_path):
+    released(SAVE_PUBLISHED, *PUBLISHED, cwd=tmp_path)
+    series = simulate_plant(sites=1, days=56).series[0]
+    for method in PUBLISHED:
+        then, model = np.load(tmp_path / f"{method}.npz"), Model.load(tmp_path / method)
+        model.save(tmp_path / "saved again")
+        for one in model, Model.load(tmp_path / "saved again"):
+            now = one.score(replace(series, values=then["values"])).score
+            np.testing.assert_allclose(now, then["score"], rtol=1e-9, err_msg=method)
 
 
 def test_a_home_passes_its_audit_keeps_its_events_and_moves_on_by_retraining(released, plantwatch, tmp_path):

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from enum import IntEnum, IntFlag
 from typing import Any, ClassVar, NamedTuple, Self
 
+import numpy as np
 from numpy.typing import NDArray
 
 from anomaly_core.knowledge import NOTHING, Knowledge
@@ -77,6 +78,8 @@ class Detector(ABC):
     supervised: ClassVar[bool] = False  # only a supervised method is ever shown training labels
     takes_budget: ClassVar[bool] = False  # whether it is given the false-alarm budget, as the keyword `budget`
     format: ClassVar[int] = 1  # of the saved model: it rises when a method's state comes to mean something else
+    # For a keyword that came after a release: the value under which that release's saved models keep their scores.
+    former_defaults: ClassVar[Mapping[str, Any]] = {}
     has_account: ClassVar[bool] = False  # whether its assessments say what was expected, and what is amiss
     # Whether it deals with holidays, excluded periods and drivers itself. The model does so for any other.
     heeds_knowledge: ClassVar[bool] = False
@@ -124,8 +127,10 @@ class Detector(ABC):
 
         Called after `fit`. A method that cross-fits can answer without the second fit made here.
         """
-        cut = max(1, round(len(train) * (1 - HELD_OUT_SHARE)))
-        return type(self)(**self.parameters()).fit(train[:cut]).score(train.without_labels())[cut:]
+        read = np.flatnonzero(train.has_reading)
+        held_out = read[max(1, round(len(read) * (1 - HELD_OUT_SHARE))) :]
+        earlier = train[: held_out[0]] if len(held_out) else train
+        return type(self)(**self.parameters()).fit(earlier).score(train.without_labels())[held_out]
 
     @property
     def knows_days_off(self) -> bool:

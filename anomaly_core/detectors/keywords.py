@@ -16,6 +16,11 @@ def check_share(method: str, name: str, value: object) -> None:
         raise InputError(f"{method} cannot use {name} = {value!r}. Give a number from 0 to 1.")
 
 
+def check_switch(method: str, name: str, value: object) -> None:
+    if not isinstance(value, bool):
+        raise InputError(f"{method} cannot use {name} = {value!r}. Give true or false.")
+
+
 def check_choice(method: str, name: str, value: object, choices: Sequence[str]) -> None:
     if value not in choices:
         raise InputError(f"{method} has no {name} {value!r}. Choose one of: {', '.join(choices)}.")

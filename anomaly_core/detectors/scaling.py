@@ -27,7 +27,7 @@ class Scaler:
         if kind not in SCALINGS:
             raise InputError(f"There is no scaling {kind!r}. Choose one of: {', '.join(SCALINGS)}.")
         offset, scale, typical = np.zeros((3, values.shape[1]))
-        for column, readings in enumerate(_warped(values, kind).T):
+        for column, readings in enumerate(warped(values, kind).T):
             present = readings[~np.isnan(readings)]
             if not len(present):
                 continue  # scale 0: nothing is known of this channel, so it is ignored
@@ -43,9 +43,9 @@ class Scaler:
     def __call__(self, values: Floats) -> Floats:
         """The scaled values; a missing reading stays missing."""
         with np.errstate(over="ignore"):
-            scaled = (_warped(values, self.kind) - self.offset) / np.where(self.scale > 0, self.scale, np.inf)
+            scaled = (warped(values, self.kind) - self.offset) / np.where(self.scale > 0, self.scale, np.inf)
         return np.clip(scaled, -LIMIT, LIMIT)
 
 
-def _warped(values: Floats, kind: str) -> Floats:
+def warped(values: Floats, kind: str) -> Floats:
     return np.sign(values) * np.log1p(np.abs(values)) if kind == "log" else values

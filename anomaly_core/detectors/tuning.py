@@ -1,7 +1,9 @@
 """Choosing parameters with Optuna, on the last of the training rows."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache
+from itertools import product
 from typing import Any
 
 from anomaly_core.detectors.contract import HELD_OUT_SHARE
@@ -48,6 +50,10 @@ def tune(
         return quality(**{name: trial.suggest_categorical(name, values) for name, values in space.items()})
 
     by_default = quality()
+    if math.prod(map(len, space.values())) <= trials:  # drawing at random might miss one of so few
+        grid = [dict(zip(space, values, strict=True)) for values in product(*space.values())]
+        best = max(grid, key=lambda keywords: quality(**keywords))
+        return best if quality(**best) > by_default else {}
     optuna.logging.set_verbosity(optuna.logging.ERROR)
     sampler = optuna.samplers.TPESampler(seed=seed, n_startup_trials=max(2, trials // 2))
     study = optuna.create_study(direction="maximize", sampler=sampler)

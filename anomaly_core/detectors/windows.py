@@ -93,7 +93,8 @@ class WindowDetector(Detector):
 
     def fit(self, train: Series) -> Self:
         self._scaler = Scaler.fit(train.values, self.scaling)
-        ends = np.arange(min(self.window, len(train)) - 1, len(train))
+        ends = np.flatnonzero(train.has_reading)  # an empty row would be learnt as a flat window
+        ends = ends[min(self.window, len(ends)) - 1 :] if len(ends) else np.arange(len(train))
         if len(ends) > self.max_windows:
             ends = np.sort(np.random.default_rng(self.seed).choice(ends, self.max_windows, replace=False))
         self.fit_windows(self._windows(train)[ends].reshape(len(ends), -1))

@@ -81,7 +81,8 @@ class Experiment:
         def shown(train: Series) -> Series:
             if detector.supervised:
                 return train
-            return normal_rows(train) if split.fit_on_normal or protocol.fit_on_normal else train.without_labels()
+            is_one_class = split.fit_on_normal or protocol.fit_on_normal
+            return normal_rows(train, ordered=split.ordered) if is_one_class else train.without_labels()
 
         def fit_and_score(keywords: dict[str, Any], earlier: Series, validation: Series) -> Floats:
             return detector(**fixed | keywords).fit(shown(earlier)).score(validation)

@@ -27,7 +27,7 @@ def code_version(*modules: str) -> str:
         module = waiting.pop()
         package = module.partition(".")[0]
         if package not in own:
-            found[package] = _library_version(package)
+            found[package] = library_version(package)
         elif module not in found and module not in _CATALOGUES and (path := _source_file(module)):
             found[module], imported = _parsed(module, path)
             waiting += imported
@@ -65,7 +65,7 @@ def _source_file(module: str) -> Path | None:
 
 
 @cache
-def _library_version(package: str) -> str | None:
+def library_version(package: str) -> str | None:
     try:
         return version(_DISTRIBUTIONS.get(package, package))
     except PackageNotFoundError:

@@ -6,16 +6,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from anomaly_core.datasets.contract import Case, Caveat, in_order
 from anomaly_core.errors import InputError
 from anomaly_core.evaluation.profiles import Profile
-from anomaly_core.evaluation.variants import LIMITS, ORIGINAL, UNINJECTED, inject_variant
+from anomaly_core.evaluation.variants import LIMITS, ORIGINAL, POOLED, UNINJECTED, inject_variant
 from anomaly_core.injection.placement import Fault, known_faults
-from anomaly_core.series import Flags, Series
+from anomaly_core.series import Series
 
 TRAIN_SHARE = 0.4  # where the publisher gives no split
 FEWEST_ROWS = 30
+ROWS_BETWEEN = 24  # empty ones between pooled series, so that no window holds two
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +51,7 @@ class Selection:
 
 def select(cases: Sequence[Case], variant: str, profile: Profile) -> Selection:
     """Take the leading cases, and of each the rows nearest its split. No choice here depends on a test label."""
-    if variant == ORIGINAL:
+    if variant in (ORIGINAL, POOLED):
         cases = [case for case in cases if case.series.labels is not None]
         if not cases:
             raise InputError("The data has no labels. Use a variant with injected faults, such as field.")
@@ -75,7 +77,8 @@ def select(cases: Sequence[Case], variant: str, profile: Profile) -> Selection:
         "test rows": (sum(len(split.test) for split in splits), sum(len(case.series) - _cut(case) for case in taken)),
     }
     cap = "; ".join(f"{used:,} of {whole:,} {what}" for what, (used, whole) in amounts.items() if used < whole)
-    return Selection(splits, in_order(caveat for case in taken for caveat in case.caveats), cap or None)
+    caveats = in_order(caveat for case in taken for caveat in case.caveats)
+    return Selection([_pooled(splits)] if variant == POOLED else splits, caveats, cap or None)
 
 
 def with_variant(splits: Sequence[Split], variant: str, seed: int) -> list[tuple[Split, list[Fault]]]:
@@ -85,8 +88,20 @@ def with_variant(splits: Sequence[Split], variant: str, seed: int) -> list[tuple
     return [(replace(split, series=series), faults) for split, (series, faults) in zip(splits, injected, strict=True)]
 
 
-def normal_rows(series: Series) -> Series:
-    return series[~known_faults(series)].without_labels()
+def normal_rows(series: Series, *, ordered: bool = True) -> Series:
+    """Faulty rows are blanked where there is an order, or a window would join the rows on either side of them."""
+    faults = known_faults(series)
+    return (series.leaving_out(faults) if ordered else series[~faults]).without_labels()
+
+
+def _pooled(splits: Sequence[Split]) -> Split:
+    """All training rows, then all test rows."""
+    parts = [*(split.train for split in splits), *(split.test for split in splits)]
+    values = np.vstack([np.pad(part.values, ((0, ROWS_BETWEEN), (0, 0)), constant_values=np.nan) for part in parts])
+    labels = np.concatenate([np.pad(known_faults(part), (0, ROWS_BETWEEN)) for part in parts])
+    train_rows = sum(split.train_rows + ROWS_BETWEEN for split in splits)
+    series = Series(POOLED, pd.RangeIndex(len(values)), parts[0].channels, values, labels)
+    return replace(splits[0], series=series, train_rows=train_rows)
 
 
 def _cut(case: Case) -> int:
@@ -98,7 +113,7 @@ def _capped(case: Case, profile: Profile) -> Split:
     series = case.series if ordered else _shuffled(case.series, cut)
     most_train, most_test = profile.row_limits(len(series.channels))
     # Count only the rows that a method will learn from.
-    useful = np.flatnonzero(_has_readings(series[:cut]) & ~(known_faults(series[:cut]) & case.fit_on_normal))
+    useful = np.flatnonzero(series[:cut].has_reading & ~(known_faults(series[:cut]) & case.fit_on_normal))
     start = int(useful[-most_train]) if len(useful) > most_train else 0
     return Split(series[start : min(cut + most_test, len(series))], cut - start, case.fit_on_normal, ordered)
 
@@ -110,10 +125,6 @@ def _shuffled(series: Series, cut: int) -> Series:
     return replace(series, values=series.values[order], labels=None if series.labels is None else series.labels[order])
 
 
-def _has_readings(series: Series) -> Flags:
-    return np.asarray(~np.isnan(series.values).all(axis=1))
-
-
 def _is_long_enough(split: Split) -> bool:
     train = normal_rows(split.train) if split.fit_on_normal else split.train
-    return all(_has_readings(part).sum() >= FEWEST_ROWS for part in (train, split.test))
+    return all(part.has_reading.sum() >= FEWEST_ROWS for part in (train, split.test))

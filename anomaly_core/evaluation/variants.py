@@ -10,10 +10,11 @@ if TYPE_CHECKING:
     from anomaly_core.injection.placement import Injected
     from anomaly_core.series import Series
 
-ORIGINAL, LIMITS = UNINJECTED = ("original", "limits")
+ORIGINAL, LIMITS, POOLED = UNINJECTED = ("original", "limits", "pooled")
 VARIANTS = {
     ORIGINAL: "the data set's own labels",
     LIMITS: "air quality, labelled by whether pollutants pass their legal limits",
+    POOLED: "the data set's own labels, with its series end to end as one",
     "field": "spikes, dips, stuck readings, under-reading, level shifts, drift, noise, clock shifts and broken "
     "correlations",
     "global": "single readings outside the channel's range",

@@ -30,7 +30,7 @@ KNOWING_FORMAT = 3  # so that a release which knows of no limits refuses the mod
 
 
 def rows_with_readings(series: Series) -> int:
-    return int((~np.isnan(series.values)).any(axis=1).sum())
+    return int(series.has_reading.sum())
 
 
 def special_rows(series: Series, knowledge: Knowledge) -> tuple[Flags, Flags]:
@@ -166,7 +166,7 @@ class Model:
     @classmethod
     def restore(cls, state: State) -> Model:
         kind = saved_class(state["method"], state.get("detector_format") or state["format"])
-        detector = kind(**state["parameters"]).restore(state["detector"])
+        detector = kind(**{**kind.former_defaults, **state["parameters"]}).restore(state["detector"])
         detector.losses, detector.knowledge = state["losses"], Knowledge.restore(state.get("knowledge", {}))
         detector.channels = tuple(state["channels"])
         expectation = state["expectation"] and Expectation.restore(state["expectation"])

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from anomaly_core.detectors.registry import FLOORS, METHODS
+from anomaly_core.detectors.registry import FLOORS, METHODS, rivals
 from anomaly_core.evaluation.fingerprint import code_version
 from anomaly_core.evaluation.metrics import Figures, measure, oracle_f1, over_cases
 from anomaly_core.evaluation.papers import protocol_for
@@ -34,7 +34,7 @@ def evaluate(partition: Partition, tracker: Tracker, dagster_run_id: str) -> dic
         variant = prepare_variant(partition)
         tables: dict[str, list[Record]] = {table: [] for table in TABLES}
         context = {"caveats": ", ".join(variant.caveats) or None, "cap": variant.cap}
-        for method in METHODS:
+        for method in (*METHODS, *(name for name in rivals() if partition.method_folder(name).is_dir())):
             record = stored_record(partition, variant, method, tracker) if variant.status == "done" else None
             if variant.status != "done" or (method in FLOORS and (record is None or record.status == "out of date")):
                 record = fit_method(partition, method, tracker, dagster_run_id)

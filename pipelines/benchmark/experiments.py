@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from anomaly_core.detectors.registry import METHODS
+from anomaly_core.detectors.registry import METHODS, RIVALS_MODULE, rivals
 from anomaly_core.errors import InputError
 from anomaly_core.evaluation.experiment import Experiment
-from anomaly_core.evaluation.fingerprint import code_version
+from anomaly_core.evaluation.fingerprint import code_version, library_version
 from anomaly_core.evaluation.papers import ablations_for, protocol_for
 from anomaly_core.evaluation.profiles import PROFILES
 from anomaly_core.evaluation.splits import Split
@@ -31,8 +31,11 @@ def experiment_for(partition: Partition, method: str) -> Experiment:
 
 def inputs_of(partition: Partition, variant: VariantRecord, method: str) -> tuple[object, ...]:
     """All that the method's results depend on."""
-    code = code_version(METHODS[method].partition(":")[0], Experiment.__module__)
-    return variant.data_version, variant.content, vars(experiment_for(partition, method)), METHODS[method], code
+    origin = METHODS.get(method) or rivals()[method]
+    module = origin.partition(":")[0]
+    code = code_version(module if method in METHODS else RIVALS_MODULE, Experiment.__module__)
+    library = () if method in METHODS else (library_version(module.partition(".")[0]),)
+    return variant.data_version, variant.content, vars(experiment_for(partition, method)), origin, code, *library
 
 
 def splits_for(partition: Partition, variant: VariantRecord, method: str, seed: int) -> list[Split]:

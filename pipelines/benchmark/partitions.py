@@ -6,7 +6,7 @@ from pathlib import Path
 from anomaly_core.datasets.registry import DATASETS, OWN
 from anomaly_core.evaluation.profiles import check_profile
 from anomaly_core.evaluation.protocols import STRICT, check_protocol
-from anomaly_core.evaluation.variants import LIMITS, ORIGINAL, UNINJECTED, VARIANTS
+from anomaly_core.evaluation.variants import LIMITS, ORIGINAL, POOLED, UNINJECTED, VARIANTS
 from pipelines.store.home import Home
 
 SIMULATED = "simulated"
@@ -15,6 +15,7 @@ ITSA_DATASETS, ITSA_VARIANT = ("casas", "opsd", "entsoe"), "cross_site_noise"
 GRAPH_METHOD = "corr_gin"  # the one that trains from `correlation_graphs`
 PROFILE_TAG = "plantwatch/profile"
 PROTOCOL_TAG = "plantwatch/protocol"
+RIVALS_TAG = "plantwatch/rivals"
 
 
 def variants_of(dataset: str) -> list[str]:
@@ -23,7 +24,7 @@ def variants_of(dataset: str) -> list[str]:
     if dataset in (SIMULATED, OWN):
         return [ORIGINAL, *injected]
     if DATASETS[dataset].labelled:
-        return [ORIGINAL]
+        return [ORIGINAL, POOLED] if dataset == "lead" else [ORIGINAL]
     return [LIMITS, *injected] if dataset == "air_quality" else injected
 
 
@@ -71,4 +72,4 @@ class Partition:
         return f"benchmark-{self.dataset}-{self.variant}-{self.profile}"
 
     def method_folder(self, method: str) -> Path:
-        return self.folder / self.protocol / method
+        return self.folder / self.protocol / method.replace(":", "-")  # Windows allows no colon

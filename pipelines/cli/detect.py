@@ -39,7 +39,7 @@ def detect(
     ] = None,
     train: Annotated[Path | None, typer.Option(metavar="FILE", help="Learn from another file.")] = None,
     method: Annotated[
-        str | None, typer.Option(metavar="NAME", help=f"One of: {', '.join(METHODS)}. Default: auto.")
+        str | None, typer.Option(metavar="NAME", help=f"One of: {', '.join(METHODS)}, pyod:NAME. Default: auto.")
     ] = None,
     causal: Annotated[
         bool, typer.Option("--causal", help="Score each row from earlier rows only, as live monitoring must.")

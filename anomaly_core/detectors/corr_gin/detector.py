@@ -13,6 +13,7 @@ from anomaly_core.detectors.corr_gin.baselines import fit_baseline
 from anomaly_core.detectors.corr_gin.inputs import Inputs, inputs_of
 from anomaly_core.detectors.corr_gin.lessons import Lessons, Numbers, classes_of, make_lessons, rows_to_learn
 from anomaly_core.detectors.corr_gin.scoring import Weights, judge
+from anomaly_core.detectors.corr_gin.seasons import Seasons, rows_in
 from anomaly_core.detectors.keywords import check_count
 from anomaly_core.detectors.scaling import Scaler
 from anomaly_core.detectors.threshold import DEFAULT_BUDGET, Threshold
@@ -38,7 +39,8 @@ class Settings:
     """`tolerance` is the paper's threshold_1. `step` is the number of rows from one training window to the next."""
 
     window: int = 5
-    tolerance: float = 0.25
+    tolerance: float = 2.0  # keeps every edge: one that is dropped hides the very measures that show the fault
+    season_days: int = 21
     step: int = 1
     max_graphs: int = 4000
     width: int = 16
@@ -50,6 +52,7 @@ class Settings:
     def __post_init__(self) -> None:
         for name in ("window", "step", "max_graphs", "width", "epochs", "batch_size"):
             check_count("corr_gin", name, getattr(self, name), least=FEWEST_GRAPHS if name == "max_graphs" else 1)
+        check_count("corr_gin", "season_days", self.season_days, least=0)
         if not (isinstance(self.tolerance, int | float) and 0 <= self.tolerance <= 2):
             raise InputError(
                 f"corr_gin cannot use tolerance = {self.tolerance!r}. It is a change in correlation: give 0 to 2."
@@ -77,6 +80,7 @@ class CorrGin(Detector, Tunable, Ablatable):
 
     supervised = True
     takes_budget = True
+    former_defaults: ClassVar = {"season_days": 0}
     profile_sizes: ClassVar = {
         "quick": {"max_graphs": 800, "epochs": 4, "batch_size": 64},
         "paper": {"max_graphs": 20_000, "width": 32, "epochs": 300, "batch_size": 10},
@@ -117,19 +121,22 @@ class CorrGin(Detector, Tunable, Ablatable):
             trained = trained if trained.loss < CLEARLY_LOWER * plain.loss else plain
         self._regression, self._weights, self.losses = trained
         odds, parts = zip(*(judge(self._weights, batch) for batch in self._healthy_batches()), strict=True)
-        self._threshold, self._usual_parts = self._threshold_for(odds), np.median(np.concatenate(parts), axis=0)
+        # A label may mark a whole season, such as a winter of smog.
+        followed = 0 if lessons.are_labelled else rows_in(self.settings.season_days, train)
+        self._threshold, self._seasons = self._threshold_for(odds), Seasons.fit(np.concatenate(parts), followed)
         return self
 
     def assess(self, series: Series) -> Assessment:
-        odds, blame = np.empty(len(series)), np.empty(series.values.shape)
+        odds, parts, weights = np.empty(len(series)), np.empty(series.values.shape), np.ones(series.values.shape)
         for rows, graphs, inputs in self._batches(series, np.arange(len(series))):
-            odds[rows], parts = judge(self._weights, inputs)
-            blame[rows] = np.maximum(parts - self._usual_parts, 0)
+            odds[rows], parts[rows] = judge(self._weights, inputs)
             if self._regression:
                 # A gross fault upsets its partners' nodes too, but leaves most unexplained in its own channel.
                 errors = np.stack([graphs.unexplained, self.relations.surprises(graphs)])[..., -1]
-                blame[rows] *= np.nansum(errors**2, axis=0) ** 2
-        return Assessment(_against(self._threshold, odds), blame)
+                weights[rows] = np.nansum(errors**2, axis=0) ** 2
+        excused = self._seasons.excused(parts)
+        blame = np.maximum(parts - excused - self._seasons.usual, 0) * weights
+        return Assessment(_against(self._threshold, odds - excused.sum(axis=1)), blame)
 
     def score(self, series: Series) -> Floats:
         return self.assess(series).score
@@ -151,7 +158,7 @@ class CorrGin(Detector, Tunable, Ablatable):
             for name, classify in baselines.items():
                 odds[name][rows] = classify(batch)
         return {
-            name: _against(self._threshold_for(list(map(baselines[name], healthy))), odds[name])
+            name: self._baseline_scores(list(map(baselines[name], healthy)), odds[name])
             if name in baselines
             else CorrGin(**self.parameters() | dict(changes)).fit(self._train).score(series)
             for name, changes in ablations.items()
@@ -159,7 +166,7 @@ class CorrGin(Detector, Tunable, Ablatable):
 
     @property
     def context_rows(self) -> int:
-        return self.settings.window - 1
+        return self.settings.window - 1 + self._seasons.rows
 
     def parameters(self) -> dict[str, Any]:
         return super().parameters() | {"budget": self.budget} | asdict(self.settings)
@@ -171,12 +178,14 @@ class CorrGin(Detector, Tunable, Ablatable):
             "regression": self._regression,
             "weights": self._weights,
             "threshold": asdict(self._threshold),
-            "usual_parts": self._usual_parts,
+            "seasons": asdict(self._seasons),
         }
 
     def restore(self, state: State) -> Self:
         self._scaler, self.relations = Scaler(**state["scaler"]), Relations(**state["relations"])
-        self._regression, self._weights, self._usual_parts = state["regression"], state["weights"], state["usual_parts"]
+        self._regression, self._weights = state["regression"], state["weights"]
+        usual = state.get("usual_parts")  # all that an earlier release kept
+        self._seasons = Seasons(**state["seasons"]) if usual is None else Seasons(0, usual, usual)
         self._threshold = Threshold(**state["threshold"])
         return self
 
@@ -222,6 +231,11 @@ class CorrGin(Detector, Tunable, Ablatable):
         latest = healthy[min(rows_to_learn(len(healthy)), len(healthy) - 1) :]
         return (inputs for *_, inputs in self._batches(self._train, spread_out(latest, THRESHOLD_ROWS)))
 
+    def _baseline_scores(self, healthy_odds: Sequence[Floats], odds: Floats) -> Floats:
+        """By the network's own rules. A baseline's odds have no parts, so they follow the seasons as one."""
+        seasons = Seasons.fit(np.concatenate(healthy_odds)[:, None], self._seasons.rows)
+        return _against(self._threshold_for(healthy_odds), odds - seasons.excused(odds[:, None])[:, 0])
+
     def _threshold_for(self, healthy_odds: Sequence[Floats]) -> Threshold:
         """With labels, the likelier class wins. Injected faults say nothing of how common real ones are."""
         odds = np.concatenate(healthy_odds)
@@ -234,6 +248,8 @@ class CorrGin(Detector, Tunable, Ablatable):
         else:
             # A real fault among these rows must not lift the threshold above every other.
             level = min(np.quantile(odds, 1 - self.budget), max(SURE_ODDS, high + 3 * (high - low)))
+            if (shown := len(odds) * self.budget) < 1:  # too few rows to show how high the budget's share reaches
+                level = max(level, SURE_ODDS * (1 - shown))
         return Threshold.at(float(level), float(typical))
 
 

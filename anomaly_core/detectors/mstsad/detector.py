@@ -2,15 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
 from dataclasses import asdict, fields
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from anomaly_core.detectors.contract import Assessment, Detector, State
-from anomaly_core.detectors.keywords import check_count, check_share
+from anomaly_core.detectors.keywords import check_count, check_share, check_switch
 from anomaly_core.detectors.mstsad.design import Design, Schedule
 from anomaly_core.detectors.mstsad.dynamic_threshold import DynamicThreshold
 from anomaly_core.detectors.mstsad.inputs import Inputs
@@ -28,6 +28,7 @@ Rows = NDArray[np.intp]
 
 HELD_BACK_SHARE = 0.2
 MOST_MEASURED_ROWS = 2000  # for the channels' usual errors, and again for the threshold
+SAMPLED_RUN = 50
 WINDOWS_PER_BATCH = 512
 SHARED_ERROR = 0.1  # of the channels' mean error is added to each, so that a flat channel's weight has a limit
 SMALLEST_SQUARE = 1e-6
@@ -38,15 +39,17 @@ COUNTS = "window", "steps", "width", "head_width", "latent", "blocks", "layers",
 class Mstsad(Detector, Tunable):
     """Tian et al. (2024). A row's error is how badly it is rebuilt from the `window` of rows that ends with it.
 
-    `alpha` weighs the second decoder's error against the first's, and `history` is how many neighbouring rows the
-    threshold adapts to. Further keywords are those of `Design` and `Schedule`.
+    `alpha` weighs the second decoder's error against the first's, and `history` is how many neighbouring rows
+    Hundman's threshold adapts to. Further keywords are those of `Design` and `Schedule`.
 
-    Four parts are not in the paper. `denoising` trains the network to undo faults. A level that moves during training
+    Five parts are not in the paper. `denoising` trains the network to undo faults. A level that moves during training
     is taught to move `wander` times as far: give 0 if slow drift is a fault. `balanced` measures each channel by its
-    own usual error, and `bounded` keeps the threshold near the false-alarm budget.
+    own usual error, and `lasting` adds the error that so many rows have in common. With `bounded`, the false-alarm
+    budget sets the threshold in the place of Hundman's rule.
     """
 
     takes_budget = True
+    former_defaults: ClassVar = {"lasting": 0}
     profile_sizes: ClassVar = {
         "quick": {"epochs": 3, "max_batches": 3, "steps": 3, "head_width": 4, "blocks": 1, "layers": 1},
         "paper": {"epochs": 100, "max_batches": 100_000, "batch_size": 128, "learning_rate": 0.001}
@@ -66,10 +69,11 @@ class Mstsad(Detector, Tunable):
         wander: int = 3,
         balanced: bool = True,
         bounded: bool = True,
+        lasting: int = 5,
         **sizes: Any,
     ) -> None:
         super().__init__(seed=seed, causal=causal)
-        self.budget, self.window, self.alpha, self.history = budget, window, alpha, history
+        self.budget, self.window, self.alpha, self.history, self.lasting = budget, window, alpha, history, lasting
         self.denoising, self.wander, self.balanced, self.bounded = denoising, wander, balanced, bounded
         self.design = Design(**_taken(sizes, Design))
         self.schedule = Schedule(**_taken(sizes, Schedule))
@@ -81,7 +85,7 @@ class Mstsad(Detector, Tunable):
         from anomaly_core.detectors.mstsad.learning import learn
         from anomaly_core.detectors.torch_training import built, weights_of
 
-        ends = np.flatnonzero(~np.isnan(train.values).all(axis=1))
+        ends = np.flatnonzero(train.has_reading)
         if len(ends) < 2:
             raise InputError(f"Site {train.site!r} has under two training rows with a reading. Give it more.")
         held_back = max(1, int(len(ends) * HELD_BACK_SHARE))
@@ -100,16 +104,18 @@ class Mstsad(Detector, Tunable):
             seed=self.seed,
         )
         self._take_weights(weights_of(network))
-        self._channel_weights = self._weigh_channels(values, _spread_out(ends))
-        errors, _ = self._errors(values, _spread_out(ends[-held_back:]))
-        self._threshold = DynamicThreshold.fit(errors, self.budget)
+        throughout, latest = _sampled(ends), _sampled(ends[-held_back:])
+        misses = self._misses(values, np.union1d(throughout, latest))
+        self._channel_weights = self._weigh_channels(misses[:, throughout])
+        errors, _ = self._errors(misses)
+        self._threshold = DynamicThreshold.fit(errors[latest], errors[throughout], self.budget)
         return self
 
     def score(self, series: Series) -> Floats:
         return self.assess(series).score
 
     def assess(self, series: Series) -> Assessment:
-        errors, blame = self._errors(self._inputs.scaled(series.values), np.arange(len(series)))
+        errors, blame = self._errors(self._misses(self._inputs.scaled(series.values), np.arange(len(series))))
         after = 0 if self.causal else self._neighbours // 2
         alarms = self._threshold.alarms(errors, self._neighbours - after, after, bounded=self.bounded)
         return Assessment(self._threshold.scores(errors, alarms), blame)
@@ -119,7 +125,7 @@ class Mstsad(Detector, Tunable):
 
     @property
     def context_rows(self) -> int:
-        return self.window - 1 + self._neighbours
+        return self.window - 1 + self._lasting_rows + self._neighbours
 
     def state(self) -> State:
         return {
@@ -136,7 +142,7 @@ class Mstsad(Detector, Tunable):
         return self
 
     def parameters(self) -> dict[str, Any]:
-        names = "budget", "window", "alpha", "history", "denoising", "wander", "balanced", "bounded"
+        names = "budget", "window", "alpha", "history", "denoising", "wander", "balanced", "bounded", "lasting"
         own = {name: getattr(self, name) for name in names}
         return super().parameters() | own | asdict(self.design) | asdict(self.schedule)
 
@@ -147,7 +153,12 @@ class Mstsad(Detector, Tunable):
 
     @property
     def _neighbours(self) -> int:
-        return self.history if self._is_ordered else 0
+        is_fixed = self.bounded and self._threshold.floor == self._threshold.ceiling
+        return self.history if self._is_ordered and not is_fixed else 0
+
+    @property
+    def _lasting_rows(self) -> int:
+        return self.lasting if self._is_ordered else 0
 
     def _blank_network(self) -> Network:
         from anomaly_core.detectors.mstsad.network import Network
@@ -164,35 +175,34 @@ class Mstsad(Detector, Tunable):
     def _windows(self, values: Floats) -> Windows:
         return Windows(values, self.window, typical=np.zeros(values.shape[1]))
 
-    def _squares(self, values: Floats, rows: Rows) -> Iterator[tuple[slice, Floats]]:
-        """Batches of `rows`, each with the squared errors of both rebuildings by row and channel; NaN if not read."""
+    def _misses(self, values: Floats, rows: Rows) -> Floats:
+        """By how much both rebuildings miss each channel of `rows`; NaN if it was not read, and on all other rows."""
         from anomaly_core.detectors.mstsad.learning import current_rows
 
-        windows, channels = self._windows(values), values.shape[1]
+        windows, channels, misses = self._windows(values), values.shape[1], np.full((2, *values.shape), np.nan)
         cells = channels * (self.window + (channels if self._is_ordered else 0))  # attention has one for each pair
         size = int(np.clip(CELLS_PER_BATCH // cells, 1, WINDOWS_PER_BATCH))
         for start in tracked(range(0, len(rows), size), "Rebuilding windows"):
-            batch = slice(start, start + size)
-            rebuilt = current_rows(self._network, self._inputs.tamed(windows[rows[batch]]))
-            yield batch, (values[rows[batch]] - rebuilt) ** 2
+            some = rows[start : start + size]
+            misses[:, some] = values[some] - current_rows(self._network, self._inputs.tamed(windows[some]))
+        return misses
 
-    def _weigh_channels(self, values: Floats, rows: Rows) -> Floats:
+    def _weigh_channels(self, misses: Floats) -> Floats:
         known = self._inputs.scaler.scale > 0
         if not self.balanced:
             return known.astype(float)
-        squares = np.vstack([self._blend(squares) for _, squares in self._squares(values, rows)])
+        squares = self._blend(misses**2)
         usual = np.nansum(squares, axis=0) / np.maximum((~np.isnan(squares)).sum(axis=0), 1)
         return known / (usual + SHARED_ERROR * usual[known].mean() + SMALLEST_SQUARE)
 
-    def _errors(self, values: Floats, rows: Rows) -> tuple[Floats, Floats]:
-        """Equation 20 for each of `rows`, or NaN if nothing was read; and each channel's part in it."""
-        errors, blame = np.empty(len(rows)), np.empty((len(rows), values.shape[1]))
-        for batch, squares in self._squares(values, rows):
-            weighted = np.nan_to_num(squares) * self._channel_weights
-            is_read = ~np.isnan(squares[0]).all(axis=1)
-            errors[batch] = np.where(is_read, self._blend(np.sqrt(weighted.sum(axis=2))), np.nan)
-            blame[batch] = self._blend(weighted)
-        return errors, blame
+    def _errors(self, misses: Floats) -> tuple[Floats, Floats]:
+        """Equation 20 for each row, or NaN if nothing was read; and each channel's part in it."""
+        weighted = np.nan_to_num(misses**2) * self._channel_weights
+        errors, blame = self._blend(np.sqrt(weighted.sum(axis=2))), self._blend(weighted)
+        if self._lasting_rows:
+            kept_up = _trailing_medians(self._blend(misses), self._lasting_rows) ** 2 * self._channel_weights
+            errors, blame = errors + np.sqrt(kept_up.sum(axis=1)), blame + kept_up
+        return np.where(np.isnan(misses[0]).all(axis=1), np.nan, errors), blame
 
     def _blend(self, both: Floats) -> Floats:
         return (1 - self.alpha) * both[0] + self.alpha * both[1]
@@ -200,11 +210,10 @@ class Mstsad(Detector, Tunable):
     def _check_keywords(self) -> None:
         keywords = self.parameters()
         for name in SWITCHES:
-            if not isinstance(keywords[name], bool):
-                raise InputError(f"mstsad cannot use {name} = {keywords[name]!r}. Give true or false.")
+            check_switch("mstsad", name, keywords[name])
         for name in COUNTS:
             check_count("mstsad", name, keywords[name])
-        for name in "history", "wander":
+        for name in "history", "wander", "lasting":
             check_count("mstsad", name, keywords[name], least=0)
         for name in "alpha", "learning_rate":
             check_share("mstsad", name, keywords[name])
@@ -215,5 +224,12 @@ def _taken(keywords: dict[str, Any], kind: type) -> dict[str, Any]:
     return {field.name: keywords.pop(field.name) for field in fields(kind) if field.name in keywords}
 
 
-def _spread_out(rows: Rows) -> Rows:
-    return rows[:: len(rows) // (MOST_MEASURED_ROWS + 1) + 1]
+def _sampled(rows: Rows) -> Rows:
+    """In runs, since an error depends on those just before it."""
+    return rows[np.arange(len(rows)) // SAMPLED_RUN % (len(rows) // (MOST_MEASURED_ROWS + 1) + 1) == 0]
+
+
+def _trailing_medians(misses: Floats, rows: int) -> Floats:
+    """Of each channel that was read, and otherwise 0. Noise cancels out in them, and a spike leaves no trail."""
+    medians = pd.DataFrame(misses).rolling(rows, min_periods=1).median().to_numpy()
+    return np.where(np.isnan(misses), 0, medians)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from statistics import NormalDist
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from anomaly_core.series import Flags, Floats
 DEVIATIONS = np.arange(2.5, 10.5, 0.5)  # the candidate thresholds, above the mean error
 SMALLEST_DROP = 0.13
 REFERENCE_ROWS = 500
-CEILING = 1.5  # times as far from the median error as the floor is
+FAR_OUT = 3  # Tukey's outer fence: so many widths of the middle half above it
 LOWEST_FLOOR = 1.05  # median errors: where the errors are all alike, rounding must not decide
 NO_ERROR = 1e-9
+NORMAL = NormalDist()
 
 
 def hundman_alarms(errors: Floats) -> Flags:
@@ -40,6 +42,11 @@ def _above_best_threshold(errors: Floats) -> Flags:
     return above[np.argmax(fall / (above.sum(axis=1) + _run_starts(above).sum(axis=1) ** 2))]
 
 
+def _fence(errors: Floats) -> float:
+    lower, upper = np.quantile(errors, [0.25, 0.75]).tolist()
+    return upper + FAR_OUT * (upper - lower)
+
+
 def _run_starts(flags: Flags) -> Flags:
     return flags & np.diff(flags, prepend=False)
 
@@ -48,8 +55,8 @@ def _run_starts(flags: Flags) -> Flags:
 class DynamicThreshold:
     """Judges each error among its neighbours in time and the `reference` errors of held-back training rows.
 
-    Hundman's rule takes faults to be rare and brief. So it decides only between `floor`, which the false-alarm budget
-    sets, and `ceiling`: an error above that is an alarm however long it lasts, and hides no other.
+    Hundman's rule takes faults to be rare and brief, so when `bounded` it decides only between `floor` and `ceiling`.
+    An error above that is an alarm however long it lasts. The two are the same but in models of earlier releases.
     """
 
     reference: Floats
@@ -57,10 +64,15 @@ class DynamicThreshold:
     ceiling: float
 
     @classmethod
-    def fit(cls, held_back: Floats, budget: float) -> DynamicThreshold:
-        median, allowed = np.quantile(held_back, [0.5, 1 - budget]).tolist()
-        floor = max(allowed, LOWEST_FLOOR * median, NO_ERROR)
-        return cls(held_back[-REFERENCE_ROWS:], floor, median + CEILING * (floor - median))
+    def fit(cls, held_back: Floats, throughout: Floats, budget: float) -> DynamicThreshold:
+        """Faults that nobody labelled must not lift the level, so it stays within the fence of the training rows."""
+        lower, median, upper, allowed = np.quantile(held_back, [0.25, 0.5, 0.75, 1 - budget]).tolist()
+        if len(held_back) * budget < 1 and lower > 0:  # too few to show that share, so it is read off a lognormal
+            quartile = min(upper / median, (upper / lower) ** 0.5)  # a long tail of small errors must not widen it
+            allowed = median * quartile ** (NORMAL.inv_cdf(1 - budget) / NORMAL.inv_cdf(0.75))
+        fence = max(_fence(held_back), _fence(throughout))
+        level = max(min(allowed, fence), LOWEST_FLOOR * median, NO_ERROR)
+        return cls(held_back[-REFERENCE_ROWS:], level, level)
 
     def alarms(self, errors: Floats, before: int, after: int, *, bounded: bool = True) -> Flags:
         """Neighbours are so many rows `before` and `after`. An error is NaN where nothing was read."""

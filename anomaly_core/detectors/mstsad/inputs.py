@@ -13,6 +13,7 @@ from anomaly_core.signals.rolling import quantiles
 
 SPAN = 4  # of a channel's training range once scaled, which gives the layers inputs of about unit variance
 GLITCH = 3  # widths of the middle 98 % of a channel: a training reading further out than this does not set its range
+GARBAGE = 1e6  # widths of the middle half: a reading this far out is no measurement, however many there are
 STRETCHES = 5  # of the training rows, whose medians show how far a level wanders
 HEADROOM = 0.25 * SPAN
 
@@ -28,13 +29,16 @@ class Inputs:
 
     @classmethod
     def fit(cls, values: Floats, wander: float) -> Inputs:
+        first, middle, third = quantiles(values.T, [0.25, 0.5, 0.75])[..., 0]
+        values = np.where((third > first) & (np.abs(values - middle) > GARBAGE * (third - first)), np.nan, values)
         lower, upper = quantiles(values.T, [0.01, 0.99])[..., 0]
         reach = np.where(upper > lower, GLITCH * (upper - lower), np.inf)
         fenced = np.clip(values, lower - reach, upper + reach)
         scaler = Scaler.fit(fenced, "minmax")
         scaled = _centred(fenced, scaler)
         low, high = quantiles(scaled.T, [0, 1])[..., 0]
-        levels = [quantiles(stretch.T, [0.5])[0, :, 0] for stretch in np.array_split(scaled, STRETCHES)]
+        stretches = np.array_split(scaled[~np.isnan(scaled).all(axis=1)], STRETCHES)
+        levels = [quantiles(stretch.T, [0.5])[0, :, 0] for stretch in stretches]
         return cls(scaler, low, high, wander * np.std(levels, axis=0))
 
     def scaled(self, values: Floats) -> Floats:

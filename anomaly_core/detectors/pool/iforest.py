@@ -6,22 +6,29 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from anomaly_core.detectors.contract import State
+from anomaly_core.detectors.keywords import check_count
 from anomaly_core.detectors.tunable import Tunable
 from anomaly_core.detectors.windows import WindowDetector
 from anomaly_core.series import Floats
 
 
 class IsolationForest(WindowDetector, Tunable):
-    """scikit-learn grows `trees` trees, each on a `feature_share` of a window's values; they are kept as arrays."""
+    """scikit-learn grows `trees` trees, each on a `feature_share` of the values of so many `samples` of the windows.
 
+    The customary 256 are too few to show what is usual in a window of readings. The trees are kept as arrays.
+    """
+
+    former_defaults: ClassVar = {"samples": 256}
     search_space: ClassVar = {
         "trees": (10, 20, 30, 40, 50, 75, 100, 150, 200),
         "feature_share": (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9),
     }
     profile_sizes: ClassVar = {"quick": {"trees": 40}}
 
-    def __init__(self, *, trees: int = 100, feature_share: float = 1.0, **windowing: Any) -> None:
+    def __init__(self, *, trees: int = 100, feature_share: float = 1.0, samples: int = 8192, **windowing: Any) -> None:
         super().__init__(**windowing)
+        check_count("iforest", "samples", samples)
+        self.samples = samples
         self.trees = trees
         self.feature_share = feature_share
 
@@ -29,8 +36,8 @@ class IsolationForest(WindowDetector, Tunable):
         from sklearn import ensemble
 
         features = max(1, int(self.feature_share * windows.shape[1]))
-        forest = ensemble.IsolationForest(n_estimators=self.trees, max_features=features, random_state=self.seed)
-        forest.fit(windows)
+        sizes = {"n_estimators": self.trees, "max_features": features, "max_samples": min(self.samples, len(windows))}
+        forest = ensemble.IsolationForest(**sizes, random_state=self.seed).fit(windows)
         grown = [estimator.tree_ for estimator in forest.estimators_]
         roots = np.cumsum([0] + [tree.node_count for tree in grown[:-1]])
         nodes = []
@@ -70,7 +77,8 @@ class IsolationForest(WindowDetector, Tunable):
         self._forest = learnt
 
     def parameters(self) -> dict[str, Any]:
-        return super().parameters() | {"trees": self.trees, "feature_share": self.feature_share}
+        own = {"trees": self.trees, "feature_share": self.feature_share, "samples": self.samples}
+        return super().parameters() | own
 
 
 def _mean_path(points: ArrayLike) -> Floats:

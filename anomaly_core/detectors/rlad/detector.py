@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from anomaly_core.detectors.contract import Assessment, Detector, State
 from anomaly_core.detectors.floors import Random
-from anomaly_core.detectors.keywords import check_choice, check_count, check_share
+from anomaly_core.detectors.keywords import check_choice, check_count, check_share, check_switch
 from anomaly_core.detectors.rlad.lessons import held_out_rows, lesson_from_test, lesson_from_training, normal_ends
 from anomaly_core.detectors.rlad.opinions import Calibration, Opinions
 from anomaly_core.detectors.rlad.pool import MEMBERS, Pool
@@ -37,7 +37,8 @@ _COUNTS = {  # and the least of each
     "steps": 1,
     "test_rows": 0,
 }
-_KEYWORDS = (*_COUNTS, "source", "reward", "epsilon", "chooser", "budget", "wander", "labelled_share", "scaling")
+_CHOICES = {"source": SOURCES, "reward": tuple(REWARDS), "chooser": CHOOSERS}
+_KEYWORDS = (*_COUNTS, *_CHOICES, "epsilon", "budget", "wander", "labelled_share", "scaling", "stillness")
 
 
 class Rlad(Detector, Tunable, Ablatable):
@@ -50,6 +51,7 @@ class Rlad(Detector, Tunable, Ablatable):
 
     supervised = True
     takes_budget = True
+    former_defaults: ClassVar = {"stillness": False}
     profile_sizes: ClassVar = {
         "quick": {"max_windows": 500, "trials": 0, "lesson_rows": 2000, "trees": 5, "steps": 20_000},
         "paper": {
@@ -74,6 +76,7 @@ class Rlad(Detector, Tunable, Ablatable):
         chooser: str = "agent",
         wander: float = 0.3,
         labelled_share: float = 0.2,
+        stillness: bool = True,
         window: int = DEFAULT_WINDOW,
         scaling: str = "minmax",
         max_windows: int = 7500,
@@ -89,9 +92,11 @@ class Rlad(Detector, Tunable, Ablatable):
         self.window, self.scaling, self.max_windows, self.trials = window, scaling, max_windows, trials
         self.budget, self.wander, self.lesson_rows, self.test_rows = budget, wander, lesson_rows, test_rows
         self.labelled_share, self.trees, self.forest_rows = labelled_share, trees, forest_rows
+        self.stillness = stillness
         self._check_keywords()
 
     def fit(self, train: Series) -> Self:
+        self._train = train
         train, test = train[: len(train) - self.test_rows], train[len(train) - self.test_rows :]
         held_out = np.zeros(len(train), bool) if self.test_rows else held_out_rows(len(train))
         studied = normal_ends(train, self.window, ~held_out)
@@ -101,7 +106,7 @@ class Rlad(Detector, Tunable, Ablatable):
                 "what is normal. Give it more normal rows."
             )
         sizes = {"window": self.window, "max_windows": self.max_windows, "trials": self.trials, "seed": self.seed}
-        self._pool = Pool.fit(train, studied, scaling=self.scaling, **sizes)
+        self._pool = Pool.fit(train, studied, scaling=self.scaling, stillness=self.stillness, **sizes)
         if self.test_rows:
             lesson = lesson_from_test(test, self._pool)
         else:
@@ -130,12 +135,13 @@ class Rlad(Detector, Tunable, Ablatable):
         return Assessment(scores, source=_NAMES[chosen])
 
     def ablated_scores(self, series: Series, ablations: Mapping[str, Mapping[str, Any]]) -> dict[str, Floats]:
-        """The pool, the lesson and the forests are shared, so only the chooser and the agent's keywords may differ."""
+        """The pool, the lesson and the forests are shared where only the chooser or the agent's keywords differ."""
         batches, gaps, scores = list(self._opinions(series)), self._with_gaps(series), {}
         for name, keywords in ablations.items():
-            if unshared := keywords.keys() - {"chooser", *_AGENT_KEYWORDS}:
-                raise ValueError(f"a change of {', '.join(sorted(unshared))} needs a fit of its own")
             other = type(self)(**self.parameters() | dict(keywords))
+            if keywords.keys() - {"chooser", *_AGENT_KEYWORDS}:
+                scores[name] = other.fit(self._train).score(series)
+                continue
             policy = other._taught_by(self.teacher)
             judged = [other._judged(opinions, series[rows], gaps[rows], policy) for rows, opinions in batches]
             scores[name] = np.concatenate([some for some, _ in judged])
@@ -176,7 +182,7 @@ class Rlad(Detector, Tunable, Ablatable):
 
     def _with_gaps(self, series: Series) -> Flags:
         """The windows that have a row without any reading, or reach back before the first row."""
-        empty = np.concatenate([[True], np.isnan(series.values).all(axis=1)])
+        empty = np.concatenate([[True], ~series.has_reading])
         return windows_touching(empty, self.window)[1:]
 
     def _judged(
@@ -202,11 +208,12 @@ class Rlad(Detector, Tunable, Ablatable):
 
     def _check_keywords(self) -> None:
         check_budget(self.budget)
-        for name, choices in ("source", SOURCES), ("reward", tuple(REWARDS)), ("chooser", CHOOSERS):
+        for name, choices in _CHOICES.items():
             check_choice("rlad", name, getattr(self, name), choices)
         for name, least in _COUNTS.items():
             check_count("rlad", name, getattr(self, name), least)
         check_share("rlad", "labelled_share", self.labelled_share)
+        check_switch("rlad", "stillness", self.stillness)
         check_share("rlad", "wander", self.wander)
         if self.epsilon is not None:
             check_share("rlad", "epsilon", self.epsilon)

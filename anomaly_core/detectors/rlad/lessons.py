@@ -41,7 +41,7 @@ def held_out_rows(rows: int) -> Flags:
 
 def normal_ends(series: Series, window: int, among: Flags) -> NDArray[np.intp]:
     """Of the rows `among`, those whose window holds no known fault; or, if faults leave none, the normal rows."""
-    faults = known_faults(series)
+    faults, among = known_faults(series), among & series.has_reading
     clear = among & ~windows_touching(faults, window)
     return np.flatnonzero(clear if clear.any() else among & ~faults)
 
@@ -72,7 +72,8 @@ def lesson_from_training(
         # Repeated, so that real faults count for about as much as injected ones.
         parts += [scored(windows[ends], faults[ends], False)] * len(ROUNDS)
     seen, scores, truth, wandered = map(np.concatenate, zip(*parts, strict=True))
-    opinions = Opinions(seen, scores, Calibration.fit(scores, pool.scores(windows[drawn(normal, rows)]), budget))
+    calibration = Calibration.fit(scores, pool.scores(windows[drawn(normal, rows)]), budget)
+    opinions = Opinions(seen, scores, calibration.trusting(scores, truth))
     # On a steady signal every wandering window is contested, and so many would teach the agent never to alarm.
     surplus = rng.permutation(np.flatnonzero(opinions.contested & wandered & ~truth))[
         (opinions.contested & truth).sum() :

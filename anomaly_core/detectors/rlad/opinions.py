@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from anomaly_core.detectors.threshold import Threshold
 from anomaly_core.series import Flags, Floats
+
+TRUST_POWER = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +21,7 @@ class Calibration:
     highest: Floats
     typical: Floats
     level: Floats
+    trust: Floats | None = None  # each one's weight in the order of the scores; equal if None
 
     @classmethod
     def fit(cls, lesson_scores: Floats, reference_scores: Floats, share: float) -> Calibration:
@@ -28,6 +31,15 @@ class Calibration:
         # A score that ties with the level must not cross it by the rounding of another batch.
         level = level + 1e-9 * np.abs(level)
         return cls(lesson_scores.min(axis=0), lesson_scores.max(axis=0), np.median(ranked, axis=0), level)
+
+    def trusting(self, scores: Floats, truth: Flags) -> Calibration:
+        """With far more weight on the detectors that rank the lesson's faults best."""
+        from sklearn.metrics import average_precision_score
+
+        if not truth.any():
+            return self
+        merit = np.array([average_precision_score(truth, own) for own in scores.T]) ** TRUST_POWER
+        return replace(self, trust=merit / merit.sum())
 
     def scaled(self, scores: Floats) -> Floats:
         extent = self.highest - self.lowest
@@ -95,5 +107,5 @@ class Opinions:
         """A score that is above 1 exactly on the `alarms`, and on either side rises with the pool's scores."""
         thresholds = map(Threshold.at, self.calibration.level, self.calibration.typical)
         relative = np.column_stack([at.rescale(own) for at, own in zip(thresholds, self.scores.T, strict=True)])
-        overall = np.log1p(relative).mean(axis=1)
+        overall = np.average(np.log1p(relative), axis=1, weights=self.calibration.trust)
         return np.where(alarms, 1 + 1e-6 + overall, overall / (1 + overall))

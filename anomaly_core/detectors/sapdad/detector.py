@@ -3,16 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import asdict, fields
+from dataclasses import asdict, fields, replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from anomaly_core.detectors.contract import Assessment, Detector, State
+from anomaly_core.detectors.keywords import check_switch
 from anomaly_core.detectors.sapdad.learning import learn
 from anomaly_core.detectors.sapdad.parameters import Settings
 from anomaly_core.detectors.sapdad.predictor import Predictor, Rows
 from anomaly_core.detectors.sapdad.stream import SapdadStream
+from anomaly_core.detectors.scaling import warped
 from anomaly_core.detectors.streams import Streamable, Timeline
 from anomaly_core.detectors.threshold import DEFAULT_BUDGET
 from anomaly_core.detectors.tunable import Ablatable, Tunable
@@ -32,6 +34,8 @@ class Sapdad(Detector, Tunable, Ablatable, Streamable):
 
     takes_budget = True
     adaptive = True
+    former_defaults: ClassVar = {"tamed": False, "wary": False}
+    search_space: ClassVar = {"scaling": ("standard", "log"), "tamed": (True, False)}
     profile_sizes: ClassVar[Mapping[str, Mapping[str, Any]]] = {
         "quick": {"hidden": 16, "epochs": 4, "max_batches": 10},
         "paper": {"epochs": 100, "patience": 10, "max_batches": 0, "generations": 3},
@@ -50,8 +54,7 @@ class Sapdad(Detector, Tunable, Ablatable, Streamable):
         names = [field.name for field in fields(Settings)]
         if unknown := sorted(keywords.keys() - names):
             raise InputError(f"sapdad has no keyword {unknown[0]!r}. Choose from: adapt, {', '.join(names)}.")
-        if not isinstance(adapt, bool):
-            raise InputError(f"sapdad cannot use adapt = {adapt!r}. Give true or false.")
+        check_switch("sapdad", "adapt", adapt)
         self.budget, self.adapt = budget, adapt
         self._given = self.settings = Settings(**keywords)  # `fit` tunes the second, and cuts it to the rows
         self._train: Series | None = None
@@ -63,7 +66,8 @@ class Sapdad(Detector, Tunable, Ablatable, Streamable):
 
             settings = evolve(settings, train, self._trial_scores, self.seed)
         self.settings = settings = settings.cut_to(len(train))
-        self._predictor, reference, self.losses = learn(Rows.of(train), settings, self.seed, has_clock=train.has_clock)
+        rows = Rows.of(replace(train, values=warped(train.values, settings.scaling)))
+        self._predictor, reference, self.losses = learn(rows, settings, self.seed, has_clock=train.has_clock)
         by_budget = max(float(np.quantile(reference, 1 - self.budget)), LOWEST_THRESHOLD)
         self._threshold = by_budget if settings.probability is None else settings.anomalous_above
         return self
@@ -105,7 +109,7 @@ class Sapdad(Detector, Tunable, Ablatable, Streamable):
         return {"settings": asdict(self.settings), "predictor": self._predictor.state(), "threshold": self._threshold}
 
     def restore(self, state: State) -> Self:
-        self.settings, self._threshold = Settings(**state["settings"]), state["threshold"]
+        self.settings, self._threshold = Settings(**self.former_defaults | state["settings"]), state["threshold"]
         self._predictor = Predictor.restore(state["predictor"])
         return self
 

@@ -67,14 +67,15 @@ class Origins:
         return cls(forecasts, np.zeros((horizon, channels)), np.zeros(horizon), np.array([0, 1 - window, 0], np.int64))
 
     def compare(
-        self, times: Times, records: Floats, forecasts: Singles, logistic: Logistic, longest_step: int
+        self, times: Times, records: Floats, forecasts: Singles, logistic: Logistic, longest_step: int, *, tamed: bool
     ) -> tuple[Floats, Floats]:
         """The log-odds of each row's AP, and each channel's part of its SID. The rows then become origins.
 
-        A row that no forecast reaches, or that has no reading, has a SID of 0.
+        A row that no forecast reaches, or that has no reading, has a SID of 0. If `tamed`, a miss of over one
+        deviation counts by its logarithm, so that one heavy-tailed channel does not drown the others.
         """
         return _compare(
-            times, records, forecasts, logistic.mean, logistic.growth, longest_step,
+            times, records, forecasts, logistic.mean, logistic.growth, longest_step, tamed,
             self.forecasts, self.errors, self.weights, self.counters,
         )  # fmt: skip
 
@@ -87,6 +88,7 @@ def _compare(
     mean: float,
     growth: float,
     longest_step: int,
+    tamed: bool,
     forecasts: Singles,
     errors: Floats,
     weights: Floats,
@@ -109,6 +111,8 @@ def _compare(
             weight = weights[origin] / all_decays
             for channel in range(channels):
                 miss = record[channel] - forecast[channel]
+                if tamed and abs(miss) > 1:
+                    miss = 1 + np.log(abs(miss))
                 error[channel] = DECAY * error[channel] + (0.0 if np.isnan(miss) else share * miss * miss)
                 part[channel] += weight * error[channel]
         scale = 1 / all_weights if read and all_weights else 0.0

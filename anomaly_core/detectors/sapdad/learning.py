@@ -18,6 +18,7 @@ from anomaly_core.series import Flags, Floats
 
 REFERENCE_ROWS = 10_000  # the latest of the training rows
 FINE_TUNING = 0.1  # of the learning rate: at the full rate, a few hundred rows overwrite all that was learnt before
+FLOOD = 0.1  # of the rows: with more that are outlying, only a person can say that the change is no fault
 ROWS_AT_ONCE = 512
 HELD_BACK_EVERY = 5
 FEWEST_BLOCKS, LONGEST_BLOCK = 20, 50
@@ -37,10 +38,14 @@ def learn(rows: Rows, settings: Settings, seed: int, *, has_clock: bool) -> Lear
 def relearn(old: Predictor, rows: Rows, settings: Settings, seed: int, abandoned: Event) -> Predictor | None:
     """Go on from the old weights, leaving out faults: the rows that stand out even from the new normal.
 
-    There is no result if most of the old predictor's error lies in frozen channels. A stuck sensor is no new normal.
+    There is no result if the rows are a flood, or most of the old predictor's error lies in frozen channels.
+    Neither is a new normal.
     """
+    if settings.wary and old.preparation.outlying(rows.values).mean() > FLOOD:
+        return None
     _, blame = Pass(old, settings).score(rows)
-    if np.median(blame[:, old.preparation.frozen(rows.values)].sum(axis=1) - blame.sum(axis=1) / 2) > 0:
+    frozen = old.preparation.frozen(rows.values, wary=settings.wary)
+    if np.median(blame[:, frozen].sum(axis=1) - blame.sum(axis=1) / 2) > 0:
         return None
     moved = old.preparation.moved_to(rows.clock, rows.values)
     faults = far_out(_sids(moved, old.weights, rows, settings)(old.logistic))
@@ -97,7 +102,8 @@ def _sids(preparation: Preparation, weights: Weights, rows: Rows, settings: Sett
 
     def under(logistic: Logistic) -> Floats:
         origins = Origins.empty(window=window, horizon=settings.horizon, channels=records.shape[1])
-        _, parts = origins.compare(rows.times, records, forecasts, logistic, preparation.longest_step)
+        longest_step = preparation.longest_step
+        _, parts = origins.compare(rows.times, records, forecasts, logistic, longest_step, tamed=settings.tamed)
         return np.where(unjudged, np.nan, parts.sum(axis=1))
 
     return under

@@ -7,10 +7,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from numbers import Real
 
-from anomaly_core.detectors.keywords import check_count
+from anomaly_core.detectors.keywords import check_count, check_switch
 from anomaly_core.errors import InputError
 
 CHOICES = {
+    "scaling": ("standard", "log"),
     "network": ("lstm", "gru", "cnn", "lstm-cnn"),
     "activation": ("tanh", "relu"),
     "optimiser": ("adam", "sgd"),
@@ -31,6 +32,7 @@ ROWS_PER_WINDOW = 4  # the fewest training rows for each row of the window, and 
 class Settings:
     """The paper's symbols are in the comments."""
 
+    scaling: str = "standard"  # with "log", that of each reading's signed logarithm
     pca: bool = True
     cycles: Sequence[float] | None = None  # seasons in rows; by default the day and the week, if there is a clock
 
@@ -49,6 +51,8 @@ class Settings:
     patience: int = 4
     max_batches: int = 40  # in an epoch; 0 for all
 
+    tamed: bool = True  # whether a miss counts by its logarithm
+    wary: bool = True  # whether to refuse to learn a flood, or a stuck sensor that reads in coarse steps
     probability: float | None = None  # T; if given, it also takes the place of the false-alarm budget
     alert_rise: float = 0.09  # A_th
     drift_rise: float = 0.03  # D_th
@@ -66,7 +70,8 @@ class Settings:
             check_count("sapdad", name, getattr(self, name), least)
         for name in SHARES + ("probability",) * (self.probability is not None):
             self._require(name, _is_between(getattr(self, name), 0, 1), "a number above 0 and below 1")
-        self._require("pca", isinstance(self.pca, bool), "true or false")
+        for name in "pca", "tamed", "wary":
+            check_switch("sapdad", name, getattr(self, name))
         cycles = () if self.cycles is None else self.cycles
         are_lengths = isinstance(cycles, Sequence) and all(_is_between(rows, 2, math.inf) for rows in cycles)
         self._require("cycles", are_lengths, "a list of lengths above 2 rows, such as [24, 168]")

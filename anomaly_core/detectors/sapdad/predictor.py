@@ -56,7 +56,7 @@ class Pass:
 
     def __init__(self, predictor: Predictor, settings: Settings) -> None:
         self.predictor, preparation, window = predictor, predictor.preparation, settings.window
-        self._forecast = Forecaster(predictor.weights, settings)
+        self._forecast, self._tamed = Forecaster(predictor.weights, settings), settings.tamed
         self._recent = Recent.empty(preparation, window=window, longest_hold=window)
         self._origins = Origins.empty(window=window, horizon=settings.horizon, channels=len(preparation.centre))
 
@@ -64,7 +64,8 @@ class Pass:
         """The log-odds of each row's anomaly probability, and each channel's part of its SID."""
         preparation, logistic = self.predictor.preparation, self.predictor.logistic
         records, windows = preparation.encode(rows.clock, rows.values, self._recent)
-        return self._origins.compare(rows.times, records, self._forecast(windows), logistic, preparation.longest_step)
+        forecasts, longest_step = self._forecast(windows), preparation.longest_step
+        return self._origins.compare(rows.times, records, forecasts, logistic, longest_step, tamed=self._tamed)
 
     def state(self) -> State:
         return {"recent": asdict(self._recent), "origins": asdict(self._origins)}

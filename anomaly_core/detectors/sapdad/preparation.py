@@ -29,6 +29,7 @@ HARMONICS = 6  # of each cycle
 FEWEST_CYCLES = 2  # in the training rows, for a cycle to be learnt
 RIDGE = 0.01  # keeps harmonics apart that uneven rows cannot tell apart
 FROZEN = 0.02  # of a channel's usual movement
+JUMPS = 0.02  # of a channel's changes
 GAP = 1.5  # usual steps
 
 
@@ -42,7 +43,7 @@ class Preparation:
     centre: Floats
     scale: Floats  # NaN for a channel that has never been read, which is then ignored
     least_scale: Floats  # the first training's, since a few calm rows must not make every later change look large
-    movement: Floats  # each channel's median change from one reading to the next, in the first training
+    movement: Floats  # each channel's usual change from one reading to the next, in the first training
     axes: Floats  # channels by components
     periods: Times  # of each harmonic's cycle
     orders: Times  # how often each harmonic turns in that cycle
@@ -62,7 +63,8 @@ class Preparation:
         periods, orders = _harmonics([cycle for cycle in cycles if FEWEST_CYCLES * cycle <= np.ptp(times)], step)
         axes, amplitudes = _axes(records, pca=settings.pca), _amplitudes(_waves(clock, periods, orders), records)
         longest_step = int(GAP * step) if is_even else 0
-        return cls(centre, scale, scale, _movement(values), axes, periods, orders, amplitudes, step, longest_step)
+        movement = _movement(values, settings.wary)
+        return cls(centre, scale, scale, movement, axes, periods, orders, amplitudes, step, longest_step)
 
     def moved_to(self, clock: Times, values: Floats) -> Preparation:
         """For readings that have drifted. The axes stay, so that what the network has learnt of them still holds."""
@@ -89,9 +91,13 @@ class Preparation:
             recent.held, recent.ages, recent.longest_hold, recent.window,
         )  # fmt: skip
 
-    def frozen(self, values: Floats) -> Flags:
+    def frozen(self, values: Floats, *, wary: bool) -> Flags:
         """The channels that used to move, and in these rows stand still."""
-        return _movement(values) < FROZEN * self.movement
+        return _movement(values, wary) < FROZEN * self.movement
+
+    def outlying(self, values: Floats) -> Flags:
+        """The rows with a reading far beyond all that was learnt."""
+        return np.asarray((np.abs(values - self.centre) > OUTLYING * self.scale).any(axis=1))
 
     def gaps(self, times: Times) -> Flags:
         """Whether rows are missing before each row."""
@@ -126,9 +132,16 @@ def _centre_and_scale(values: Floats) -> tuple[Floats, Floats]:
     return scaler.offset, np.where(scaler.scale > 0, scaler.scale, np.nan)
 
 
-def _movement(values: Floats) -> Floats:
+def _movement(values: Floats, by_mean: bool) -> Floats:
+    """The median is 0 for a sensor that reads in coarse steps, so `by_mean` takes the mean of all but the largest."""
     changes = (np.abs(np.diff(readings[~np.isnan(readings)])) for readings in values.T)
-    return np.array([np.median(change) if len(change) else 0.0 for change in changes])
+    usual = _trimmed_mean if by_mean else np.median
+    return np.array([usual(change) if len(change) else 0.0 for change in changes])
+
+
+def _trimmed_mean(changes: Floats) -> float:
+    """Without the few jumps that begin and end a fault."""
+    return float(np.sort(changes)[: len(changes) - int(JUMPS * len(changes))].mean())
 
 
 def _filled(records: Floats) -> Floats:

@@ -13,6 +13,7 @@ from anomaly_core.detectors.sapdad.drift import RealTimeOaw
 from anomaly_core.detectors.sapdad.learning import relearn
 from anomaly_core.detectors.sapdad.parameters import Settings
 from anomaly_core.detectors.sapdad.predictor import Pass, Predictor, Rows
+from anomaly_core.detectors.scaling import warped
 from anomaly_core.detectors.streams import Stream, Timeline, Times
 from anomaly_core.series import Floats
 
@@ -67,6 +68,7 @@ class SapdadStream(Stream):
 
     def update(self, times: Times, values: Floats) -> Assessment:
         clock, pieces, start = self._timeline.on_site_clock(times), [], 0
+        values = warped(values, self._settings.scaling)
         while start < len(times):
             if self._retraining and not self._retraining.rows_left:
                 self._hand_over(self._retraining)

@@ -13,7 +13,7 @@ class SideBySide(Protocol):
     """
 
     def parameters(self, dataset: str, accepted: set[str]) -> dict[str, Any]:
-        return {"window": 5, "step": 5, "tolerance": 0.25, "regression": False}
+        return {"window": 5, "step": 5, "tolerance": 0.25, "regression": False, "season_days": 0}
 
 
 PROTOCOL = SideBySide()
@@ -23,12 +23,16 @@ BASELINES: Ablations = {
 }
 _NO_EDGES: Ablations = {"no edges": {"edges": False}}
 _NO_REGRESSION: Ablations = {"no regression": {"regression": False}}
+_EDGES_ALONE: Ablations = {
+    "no regression, gated edges": {"regression": False, "tolerance": 0.25},
+    "no regression, no edges": {"regression": False, "edges": False},
+}
 
 # Each costs a training, so they run only where the documentation reports them, and on a user's own labels.
 ABLATIONS: dict[str, Ablations] = {
     "air_quality/limits": BASELINES | _NO_EDGES,
     "air_quality/offsets": BASELINES | _NO_EDGES | _NO_REGRESSION,
-    "batadal/original": BASELINES | _NO_EDGES | _NO_REGRESSION,
+    "batadal/original": BASELINES | _NO_EDGES | _NO_REGRESSION | _EDGES_ALONE,
     "skab/original": BASELINES,
     "own/original": BASELINES,
 }

@@ -21,7 +21,7 @@ class Halves(Protocol):
         return replace(split, train_rows=len(split.series) // 2)
 
     def parameters(self, dataset: str, accepted: set[str]) -> dict[str, Any]:
-        return {"causal": False, "denoising": False, "wander": 0, "balanced": False, "bounded": False}
+        return {"causal": False, "denoising": False, "wander": 0, "balanced": False, "bounded": False, "lasting": 0}
 
 
 PROTOCOL = Halves()
@@ -36,5 +36,7 @@ MODULES: Ablations = {
     "no Transformer": {"transformer": False},
 }
 
+BARE = {keyword: False for changes in MODULES.values() for keyword in changes}
+
 # Each costs a training, so they run on one of the two sets where the paper reports them.
-ABLATIONS = {"occupancy/original": MODULES}
+ABLATIONS = {"occupancy/original": MODULES | {"none of the five": BARE}}

@@ -20,7 +20,7 @@ class KnownShare(Protocol):
 
     def parameters(self, dataset: str, accepted: set[str]) -> dict[str, Any]:
         fixed = {"causal": True, "window": self.WINDOW, "scaling": "log" if dataset == "lead" else "minmax"}
-        return {name: value for name, value in fixed.items() if name in accepted}
+        return {name: value for name, value in (fixed | {"stillness": False}).items() if name in accepted}
 
     def verdict(self, labels: Flags, scores: Floats, alarms: Flags, *, ordered: bool) -> tuple[Flags, Flags]:
         import numpy as np
@@ -63,4 +63,9 @@ _REWARDS: Ablations = {
 }
 
 # Those that cost a training run only where the paper reports them.
-ABLATIONS = {EVERYWHERE: _CHOOSERS, "lead/original": _SOURCES, "opsd/scattered": _SOURCES | _REWARDS}
+ABLATIONS = {
+    EVERYWHERE: _CHOOSERS,
+    "lead/original": _SOURCES,
+    "lead/pooled": _SOURCES | {"with stillness": {"stillness": True}},
+    "opsd/scattered": _SOURCES | _REWARDS,
+}

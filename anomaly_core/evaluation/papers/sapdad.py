@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from anomaly_core.evaluation.splits import Split
 
 TRAIN_SHARE = 0.1
+_AS_PRINTED: dict[str, Any] = {"window": 24, "scaling": "standard", "tamed": False, "wary": False}
 # Table III, with the L and T that gave the paper its best AUC on each set's test rows.
 _KEYWORDS = "horizon", "probability", "alert_rise", "drift_rise", "sliding_rows", "adaptive_rows"
 _PUBLISHED = {
@@ -29,7 +30,7 @@ class FirstTenth(Protocol):
 
     def parameters(self, dataset: str, accepted: set[str]) -> dict[str, Any]:
         published = _PUBLISHED.get(dataset, _PUBLISHED["kddcup99"])
-        return {"window": 24, **dict(zip(_KEYWORDS, published, strict=True))}
+        return _AS_PRINTED | dict(zip(_KEYWORDS, published, strict=True))
 
 
 PROTOCOL = FirstTenth()

@@ -14,7 +14,7 @@ from anomaly_core.evaluation import costs, fingerprint
 from anomaly_core.evaluation.experiment import Experiment
 from anomaly_core.evaluation.papers import protocol_for
 from anomaly_core.evaluation.profiles import PROFILES
-from anomaly_core.evaluation.splits import Split, select, with_variant
+from anomaly_core.evaluation.splits import Split, normal_rows, select, with_variant
 from anomaly_core.series import Series
 
 pytestmark = pytest.mark.slow
@@ -146,3 +146,22 @@ def test_the_code_version_follows_imports_and_ignores_comments_and_other_modules
 
     assert version() == version(helper="SIZE  =  1  # why", other="x = 2") != version(helper="SIZE = 2")
     assert "versioned" not in sys.modules
+
+
+def test_no_training_window_joins_the_rows_on_either_side_of_a_labelled_fault():
+    train = series(300, anomalous=range(100, 112))  # half a cycle, so that a join would be a jump
+    shown = normal_rows(train)
+    assert np.flatnonzero(~shown.has_reading).tolist() == list(range(100, 112))
+    assert np.nanmax(np.abs(np.diff(shown.values, axis=0))) < 0.5
+    assert len(normal_rows(train, ordered=False)) == 288
+
+
+def test_pooled_series_keep_their_training_rows_first_and_share_no_window():
+    cases = [Case(series(name="a", anomalous=[10, 500]), 200), Case(series(name="b", anomalous=[350]), 300)]
+    [split] = select(cases, "pooled", QUICK).splits
+    read = split.series.has_reading
+    in_order = [cases[0].series[:200], cases[1].series[:300], cases[0].series[200:], cases[1].series[300:]]
+    np.testing.assert_array_equal(split.series.values[read], np.vstack([part.values for part in in_order]))
+    assert np.flatnonzero(split.series.labels[read]).tolist() == [10, 800, 950]
+    assert read[: split.train_rows].sum() == 500
+    assert np.diff(np.flatnonzero(read))[[199, 499, 899]].min() > 24

@@ -200,3 +200,28 @@ def test_the_baselines_cope_with_little_to_learn_from(values):
 def test_a_senseless_setting_is_named(keywords):
     with pytest.raises(InputError, match=f"cannot use {next(iter(keywords))}"):
         CorrGin(**keywords)
+
+
+def test_without_the_regression_it_is_the_edges_that_find_a_broken_correlation():
+    series, faulty = with_current_replayed(mill()), np.isin(np.arange(1000), range(FAULT.start, FAULT.stop))
+
+    def f1(**keywords):
+        detector = CorrGin(**SMALL, regression=False, **keywords).fit(series[:TRAIN_ROWS])
+        return f1_score(faulty[TRAIN_ROWS:], detector.score(series)[TRAIN_ROWS:] > detector.own_threshold())
+
+    assert f1(edges=False) + 0.3 < f1() > 0.7
+
+
+def test_a_new_season_stops_alarming_and_a_fault_within_it_is_still_found():
+    series = mill(2000)
+    series.values[700:, 3] += 8
+    series.values[1800:1830, 1] += 8
+
+    def alarms(season_days):
+        detector = CorrGin(**SMALL, season_days=season_days).fit(series[:TRAIN_ROWS])
+        return detector.score(series) > detector.own_threshold()
+
+    following = alarms(21)
+    assert following[700:760].mean() > 0.8
+    assert following[1100:1800].mean() < 0.05 < 0.8 < alarms(0)[1100:1800].mean()
+    assert following[1800:1830].mean() > 0.8

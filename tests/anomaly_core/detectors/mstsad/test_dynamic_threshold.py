@@ -74,10 +74,17 @@ def test_a_mild_rise_becomes_normal_and_a_large_one_does_not():
     assert not threshold.alarms(np.full(200, 2.2), 100, 0, bounded=False)[100:].any()
 
 
-def test_no_more_than_the_budget_of_normal_rows_raise_an_alarm():
-    held_back, later = np.random.default_rng(0).lognormal(size=(2, 3000))
-    strict, loose = (DynamicThreshold.fit(held_back, budget).alarms(later, 100, 0).mean() for budget in (0.01, 0.1))
-    assert 0 < strict <= 0.01 < loose <= 0.1
+@pytest.mark.parametrize(("rows", "budget"), [(3000, 0.01), (3000, 0.1), (90, 0.01)])
+def test_about_the_budget_of_normal_rows_raise_an_alarm(rows, budget):
+    draws = np.random.default_rng(0).lognormal(0, 0.2, (30, 2, 3000))
+    shares = [DynamicThreshold.fit(one[:rows], one, budget).alarms(later, 0, 0).mean() for one, later in draws]
+    assert budget / 1.5 < np.median(shares) < budget * 2
+
+
+def test_faults_among_the_held_back_rows_do_not_lift_the_threshold_above_the_next():
+    errors = np.random.default_rng(0).lognormal(0, 0.2, 1000)
+    errors[-30:] = 50
+    assert DynamicThreshold.fit(errors[-200:], errors, 0.01).alarms(np.full(100, 10.0), 0, 0).all()
 
 
 def test_scores_pass_one_only_for_alarms_and_keep_the_order_of_the_errors():

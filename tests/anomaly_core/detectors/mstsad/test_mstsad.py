@@ -74,7 +74,7 @@ def test_a_level_that_wandered_in_training_may_wander_on():
     values[:, 0] += np.arange(900) / 100
     series = series_of(values)
     taught, plain = (Mstsad(**SMALL, wander=wander).fit(series[:600]).score(series[800:]) > 1 for wander in (3, 0))
-    assert taught.mean() < 0.2 < 0.8 < plain.mean()
+    assert taught.mean() < 0.3 < 0.9 < plain.mean()
 
 
 def test_a_glitch_in_training_does_not_set_the_range():
@@ -123,19 +123,40 @@ def test_swat_runs_from_simulated_files_in_its_format(tmp_path):
     assert swat.TAGS[outcome.model.score(split.test).blame[50:70].sum(axis=0).argmax()] == "LIT101"
 
 
-def test_the_paper_protocol_halves_the_rows_and_runs_the_six_ablations():
+def test_the_paper_protocol_halves_the_rows_and_runs_the_ablations():
     values, labels = cycles(200), np.isin(np.arange(200), (30, 160))
     values[labels, 0] = 30
     split = protocol_for("paper", "mstsad").split(Split(series_of(values, labels), 50))
     ablations = ablations_for("mstsad", "occupancy", "original")
     outcome = Experiment("mstsad", PROFILES["quick"], protocol="paper", ablations=ablations).run(split, seed=0)
     assert np.flatnonzero(outcome.alarms).tolist() == [60]
-    assert len({scores.tobytes() for scores, _ in outcome.ablated.values()} - {outcome.scores.tobytes()}) == 6
+    assert len({scores.tobytes() for scores, _ in outcome.ablated.values()} - {outcome.scores.tobytes()}) == 7
 
 
-def test_the_paper_profile_trains():
-    detector = Mstsad(**Mstsad.profile_sizes["paper"] | {"epochs": 1}).fit(series_of(cycles(30)))
-    assert np.isfinite(detector.score(series_of(cycles(5)))).all()
+def test_the_network_of_the_paper_profile_learns_what_goes_together():
+    faulty = cycles(120)
+    faulty[60:, 0] *= -1
+    is_apart = np.abs(faulty[60:, 0]) > 0.6
+
+    def contrast(epochs):
+        sizes = Mstsad.profile_sizes["paper"] | {"epochs": epochs, "window": 4, "batch_size": 32}
+        scores = Mstsad(**sizes).fit(series_of(cycles(200))).score(series_of(faulty))
+        return np.median(scores[60:][is_apart]) / np.median(scores[:60])
+
+    assert contrast(15) > 2 * contrast(1)
+
+
+def test_denoising_keeps_the_network_from_copying_a_lasting_offset():
+    noise = np.random.default_rng(0).normal(0, 0.05, (700, 4))
+    values = np.sin(np.arange(700)[:, None] / [4, 7]).repeat(2, axis=1) + noise  # two pairs that go together
+    values[620:, 0] += 0.8
+
+    def seen_of_the_offset(denoising):
+        detector = Mstsad(**SMALL | {"epochs": 15}, denoising=denoising).fit(series_of(values[:600]))
+        misses = detector._blend(detector._misses(detector._inputs.scaled(values), np.arange(640, 700)))
+        return np.nanmean(misses[:, 0]) / (0.8 * SPAN / np.ptp(values[:600, 0]))
+
+    assert seen_of_the_offset(False) < 0.6 < 0.75 < seen_of_the_offset(True)
 
 
 @pytest.mark.parametrize(

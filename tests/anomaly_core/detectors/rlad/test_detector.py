@@ -120,8 +120,15 @@ def test_a_shared_ablation_equals_a_fit_of_its_own(series):
     shared = fitted.ablated_scores(series, {"changed": changes})["changed"]
     np.testing.assert_array_equal(shared, Rlad(**SMALL | changes).fit(series[:300]).score(series))
     assert not np.array_equal(shared, fitted.score(series))
-    with pytest.raises(ValueError, match="window needs a fit"):
-        fitted.ablated_scores(series, {"wider": {"window": 12}})
+    wider = fitted.ablated_scores(series, {"wider": {"window": 12}})["wider"]
+    np.testing.assert_array_equal(wider, Rlad(**SMALL, window=12).fit(series[:300]).score(series))
+
+
+def test_a_reading_stuck_at_an_ordinary_level_is_found_by_its_stillness():
+    noisy = replace(load(1500), values=np.random.default_rng(0).normal(10, 1, (1500, 1)))
+    noisy.values[1200:1260] = 10
+    found, missed = (Rlad(**SMALL, stillness=on).fit(noisy[:1000]).score(noisy)[1205:1260] > 1 for on in (True, False))
+    assert missed.mean() < 0.1 < 0.9 < found.mean()
 
 
 def test_known_faults_are_taught_and_kept_from_the_pool_as_are_held_out_rows():

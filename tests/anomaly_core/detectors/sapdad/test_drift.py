@@ -139,3 +139,19 @@ def test_a_stuck_sensor_is_never_learnt(watch):
     assert not retrainings
     assert alarms[500:1500].all()
     assert alarms[1520:].mean() < FEW_ALARMS
+
+
+def test_a_flood_far_beyond_the_training_rows_is_never_learnt(watch):
+    alarms, drifting, retrainings = watch(10 * (ROW >= 500))
+    assert not retrainings
+    assert drifting.any()
+    assert alarms[500:].all()
+
+
+def test_a_stuck_sensor_that_reads_in_coarse_steps_is_never_learnt(plant):
+    series = plant(TRAIN_ROWS + 1500)
+    series.values[:, 0] = np.sin(np.arange(len(series)) * np.pi / 12).round()  # most of its changes are 0
+    series.values[TRAIN_ROWS + 300 :, 0] = 3
+    wary, unwary = (Sapdad(epochs=6, wary=wary).fit(series[:TRAIN_ROWS]) for wary in (True, False))
+    assert (wary.score(series[TRAIN_ROWS:])[300:] > wary.own_threshold()).all()
+    assert (unwary.score(series[TRAIN_ROWS:])[800:] > unwary.own_threshold()).mean() < 0.5

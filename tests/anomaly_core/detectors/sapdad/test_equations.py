@@ -45,10 +45,10 @@ def slow_sids(records, forecasts, mu, c):
     return np.array(sids)
 
 
-def fast(records, forecasts, logistic, times=None, longest_step=0):
+def fast(records, forecasts, logistic, times=None, longest_step=0, tamed=False):
     origins = Origins.empty(window=1, horizon=forecasts.shape[1], channels=records.shape[1])
     return origins.compare(
-        np.arange(len(records)) if times is None else times, records, forecasts, logistic, longest_step
+        np.arange(len(records)) if times is None else times, records, forecasts, logistic, longest_step, tamed=tamed
     )
 
 
@@ -78,6 +78,12 @@ def test_a_channels_blame_is_its_part_of_the_sid():
     records, forecasts = np.zeros((5, CHANNELS)), np.zeros((5, 1, CHANNELS), np.float32)
     records[3] = 3, 0, -6
     np.testing.assert_allclose(fast(records, forecasts, Logistic())[1][3], [9 / 3, 0, 36 / 3])
+
+
+def test_a_tamed_miss_counts_by_its_logarithm_beyond_one_deviation():
+    records, forecasts = np.zeros((5, CHANNELS)), np.zeros((5, 1, CHANNELS), np.float32)
+    records[3] = 0.5, math.e, -(math.e**3)
+    np.testing.assert_allclose(fast(records, forecasts, Logistic(), tamed=True)[1][3], np.array([0.5, 2, 4]) ** 2 / 3)
 
 
 def test_forecasts_do_not_reach_across_a_gap():

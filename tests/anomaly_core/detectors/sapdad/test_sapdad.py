@@ -121,7 +121,7 @@ def test_a_tuned_detector_keeps_what_was_evolved(plant):
         ({"cycles": 24}, "a list of lengths"),
         ({"pca": "no"}, "true or false"),
         ({"adapt": "false"}, "adapt = 'false'. Give true or false"),
-        ({"horizont": 3}, "no keyword 'horizont'. Choose from: adapt, pca"),
+        ({"horizont": 3}, "no keyword 'horizont'. Choose from: adapt, scaling, pca"),
     ],
 )
 def test_a_bad_keyword_is_named_with_its_mend(keywords, message):
