@@ -15,7 +15,8 @@ import typer
 
 import anomaly_core
 from anomaly_core.datasets.registry import DATASETS, OWN
-from anomaly_core.detectors.registry import METHODS
+from anomaly_core.detectors.registry import METHODS, rivals
+from anomaly_core.evaluation.reproduction import PAPERS
 from anomaly_core.evaluation.variants import VARIANTS
 from anomaly_core.simulation import simulate_plant
 from pipelines.cli.main import app
@@ -128,7 +129,8 @@ def test_every_documented_command_is_understood_and_every_query_runs(tmp_path):
         options = command.make_context(command.name, arguments).params
         if command.name == "sql":
             query(home, options["query"])
-        for option, known in ("method", METHODS), ("dataset", [*DATASETS, OWN]), ("variant", VARIANTS):
+        choices = {"method": METHODS | rivals(), "dataset": [*DATASETS, OWN], "variant": VARIANTS, "paper": PAPERS}
+        for option, known in choices.items():
             given = options.get(option) or []
             assert {*([given] if isinstance(given, str) else given)} <= {*known}
 
@@ -142,6 +144,18 @@ def test_the_readmes_command_for_your_own_file_writes_the_report(folder, plantwa
 def test_every_benchmark_script_is_named_with_the_figures():
     manual = "".join(page.read_text() for page in PAGES)
     assert [script.name for script in ROOT.glob("benchmarks/*.py") if script.name not in manual] == []
+
+
+@pytest.mark.parametrize("method", PAPERS)
+def test_a_papers_page_shows_whole_tables_of_its_command(method):
+    page = (ROOT / f"docs/papers/{method.replace('_', '-')}.md").read_text()
+    assert f"plantwatch bench --data DIR --paper {method}" in page
+    declared = {table.title: [list(table.columns), list(table.rows)] for table in PAPERS[method].tables}
+    shown = re.findall(r"(?:^\|.*\n)+", page.partition("## Figures")[2].partition("\n## ")[0], re.MULTILINE)
+    assert len(shown) > 1
+    for table in shown:
+        (title, *columns), _, *rows = (line.strip("| ").split(" | ") for line in table.splitlines())
+        assert [columns, [row[0] for row in rows]] == declared[title]
 
 
 def test_the_librarys_page_runs(tmp_path, monkeypatch):

@@ -2,7 +2,7 @@
 
 from anomaly_core.datasets.contract import DatasetUnavailable
 from anomaly_core.evaluation.fingerprint import code_version
-from anomaly_core.evaluation.itsa.fleet import fleet_of
+from anomaly_core.evaluation.itsa.fleet import MOST_ROWS, fleet_of
 from anomaly_core.evaluation.itsa.study import study
 from anomaly_core.evaluation.profiles import PROFILES
 from anomaly_core.files import digest
@@ -10,8 +10,6 @@ from anomaly_core.progress import tracked
 from pipelines.benchmark import raw_store
 from pipelines.store.home import Home
 from pipelines.store.lake import Record, read_records, write_records
-
-MOST_ROWS = {"quick": 2000, "standard": 8000, "paper": 50_000}
 
 
 def evaluate_itsa(home: Home, dataset: str, profile: str, run_id: str) -> list[Record]:

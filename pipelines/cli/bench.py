@@ -10,12 +10,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from anomaly_core.datasets.registry import DATASETS, OWN
-from anomaly_core.detectors.registry import FLOORS, METHODS
+from anomaly_core.detectors.registry import FLOORS, METHODS, check_method
 from anomaly_core.errors import InputError
 from anomaly_core.evaluation.profiles import PROFILES, check_profile
 from anomaly_core.evaluation.protocols import PROTOCOLS, STRICT, check_protocol
+from anomaly_core.evaluation.reproduction import PAPERS
 from anomaly_core.evaluation.variants import ORIGINAL, VARIANTS
 from pipelines.benchmark.partitions import SIMULATED, Partition, variants_of
+from pipelines.benchmark.plans import Plan, plan_for
 from pipelines.cli.home_option import HomeOption
 from pipelines.cli.terminal import note, print_table, printable, progress_bars
 from pipelines.store.home import Home, create_home
@@ -49,7 +51,8 @@ def bench(
         _choice("--dataset", [*DATASETS, OWN], "Repeatable. Default: all that --data holds; without it, simulated."),
     ] = None,
     method: Annotated[
-        list[str] | None, _choice("--method", METHODS, "Repeatable. Default: all. The floors always run.")
+        list[str] | None,
+        _choice("--method", [*METHODS, "pyod:NAME"], "Repeatable. Default: all our own. The floors always run."),
     ] = None,
     variant: Annotated[
         list[str] | None,
@@ -58,19 +61,26 @@ def bench(
     profile: Annotated[str | None, _choice("--profile", PROFILES, "Default: the home's setting, or quick.")] = None,
     protocol: Annotated[str, _choice("--protocol", PROTOCOLS, "Default: strict, the only one ranked.")] = STRICT,
     home: HomeOption = None,
+    paper: Annotated[
+        list[str] | None,
+        _choice("--paper", PAPERS, "Rebuild that paper's tables and plots, by default in the standard profile."),
+    ] = None,
 ) -> None:
     """Rank the methods on public data sets, or on a file of yours. Only what has changed is computed again."""
     from pipelines.benchmark import raw_store
-    from pipelines.orchestration.bench_runs import run_benchmark
 
     for kind, chosen, known in (
         ("data set", dataset, [*DATASETS, OWN]),
-        ("method", method, METHODS),
+        ("paper", paper, PAPERS),
         ("variant", variant, VARIANTS),
     ):
         for name in chosen or ():
             if name not in known:
                 raise InputError(f"There is no {kind} {name!r}. Choose one of: {', '.join(known)}.")
+    for name in method or ():
+        check_method(name)
+    if paper and (dataset or method or variant or protocol != STRICT):
+        raise InputError("--paper chooses the data sets, methods, variants and protocols. Leave those options out.")
     check_protocol(protocol)
     if profile is not None:
         check_profile(profile)
@@ -79,18 +89,48 @@ def bench(
             raise InputError(f"--data {data} is not a folder. Give one that has a folder for each data set.")
         os.environ[raw_store.DATA_VARIABLE] = str(data.expanduser().resolve())
     opened = create_home(home)
+    if paper:
+        _rebuild(opened, list(dict.fromkeys(paper)), profile or "standard")
+        return
     names = list(dict.fromkeys(dataset or (_present(opened, data) if data else [SIMULATED])))
     partitions = _partitions(opened, names, variant, profile or opened.settings.benchmark.profile, protocol)
     methods = [name for name in METHODS if name in (method or METHODS) or name in FLOORS]
+    methods += [name for name in dict.fromkeys(method or ()) if name not in METHODS]
+    across_sites = [partition.dataset for partition in partitions if partition.judges_itsa and "itsa" in methods]
+    _run(opened, Plan(partitions[0].profile, [(partition, methods) for partition in partitions], across_sites))
+    _show(opened, partitions)
+    if across_sites:
+        note("ITSA's figures across sites: plantwatch sql 'FROM itsa_results'")
+
+
+def _run(home: Home, plan: Plan) -> None:
+    from pipelines.orchestration.bench_runs import run_benchmark
+
     try:
         with progress_bars():
-            run_benchmark(partitions, methods, note)
+            run_benchmark(home, plan, note)
     except TrackingError as error:
         note(f"error: {error}. What was finished is kept; run the command again once MLflow answers.")
         raise typer.Exit(1) from None
-    _show(opened, partitions)
-    if "itsa" in methods and any(partition.judges_itsa for partition in partitions):
-        note("ITSA's figures across sites: plantwatch sql 'FROM itsa_results'")
+
+
+def _rebuild(home: Home, papers: Sequence[str], profile: str) -> None:
+    """Prints Markdown, as the manual has it."""
+    from pipelines.publishing.leaderboard import PAGE
+    from pipelines.publishing.papers import rebuilt_papers
+
+    _run(home, plan_for(home, papers, profile))
+    rebuilt = [one for one in rebuilt_papers(home) if one.method in papers and one.profile == profile]
+    gaps = dict.fromkeys(gap for one in rebuilt for gap in one.gaps)
+    if all(one.is_empty for one in rebuilt):
+        raise InputError("\n".join(["Nothing could be evaluated.", *gaps]))
+    for one in rebuilt:
+        print(f"# {one.method}: {one.paper.citation} ({profile} profile; published figures in brackets)\n")
+        for table in one.tables:
+            print(table.markdown(), end="\n\n")
+    for gap in gaps:
+        note(gap)
+    note(f"These tables, and the plots: {home.reports / PAGE}")
 
 
 def _present(home: Home, data: Path) -> list[str]:

@@ -1,5 +1,6 @@
 """The HTML leaderboard: an overview of every data set, a plot and table for each, and the papers' figures."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ from anomaly_core.detectors.registry import FLOORS, METHODS
 from anomaly_core.evaluation.variants import VARIANTS
 from anomaly_core.files import write_text
 from anomaly_core.report.page import render_page
+from pipelines.publishing.papers import Rebuilt
 
 PAGE = "leaderboard.html"
 
@@ -61,7 +63,9 @@ def boards_of(results: pd.DataFrame) -> list[Board]:
     return [Board(dataset, variant, profile, _rows(rows)) for (dataset, variant, profile), rows in grouped]
 
 
-def write_leaderboard(path: Path, leaderboard: pd.DataFrame, published: pd.DataFrame) -> None:
+def write_leaderboard(
+    path: Path, leaderboard: pd.DataFrame, published: pd.DataFrame, papers: Sequence[Rebuilt] = ()
+) -> None:
     """Write the page from the warehouse's `leaderboard` and `published_comparison`."""
     ran = set(leaderboard["method"])
     compared = published.groupby(["paper", "dataset", "variant", "setting", "profile"], sort=False)
@@ -70,7 +74,8 @@ def write_leaderboard(path: Path, leaderboard: pd.DataFrame, published: pd.DataF
         "pipelines.publishing",
         title="Leaderboard",
         boards=boards_of(leaderboard),
-        methods=[method for method in METHODS if method in ran and method not in FLOORS],
+        methods=[method for method in (*METHODS, *sorted(ran - {*METHODS})) if method in ran - {*FLOORS}],
+        papers=papers,
         floors=FLOORS,
         variants=VARIANTS,
         comparisons=[_rows(rows) for _, rows in compared],  # figures that we have not measured fall out here

@@ -2,7 +2,7 @@ INSERT INTO published_rows (paper, dataset, variant, series, metric, setting, fi
     ('Ghanim and Awad 2025', 'lead', 'original', NULL, 'f1',
      '22 meters; windows judged, threshold from the test labels',
      MAP {'copod': 0.532, 'ecod': 0.532, 'knn': 0.702, 'ocsvm': 0.003, 'iforest': 0.579, 'usad': 0.003, 'rlad': 0.727}),
-    ('Ghanim and Awad 2025', 'opsd', 'global', 'DE', 'f1',
+    ('Ghanim and Awad 2025', 'opsd', 'scattered', 'DE', 'f1',
      'German load, 5 % injected at random; windows judged, threshold from the test labels',
      MAP {'copod': 0.361, 'ecod': 0.414, 'knn': 1.0, 'ocsvm': 0.624, 'iforest': 0.902, 'usad': 0.925}),
     ('Ghanim and Awad 2025', 'opsd', 'scattered', 'DE', 'f1',

@@ -12,6 +12,7 @@ from anomaly_core.series import Series
 
 FEWEST_SITES, MOST_SITES, PARTS = 3, 6, 4
 FEWEST_ROWS = 1000
+MOST_ROWS = {"quick": 2000, "standard": 8000, "paper": 50_000}  # by profile
 KILOMETRES_APART = 100.0
 
 

@@ -6,16 +6,18 @@ from typing import Any
 import dagster as dg
 
 from anomaly_core.datasets.registry import DATASETS, OWN
-from anomaly_core.detectors.registry import METHODS
+from anomaly_core.detectors.registry import METHODS, check_method
 from anomaly_core.errors import InputError
 from anomaly_core.evaluation.profiles import check_profile
 from anomaly_core.evaluation.protocols import STRICT
+from anomaly_core.evaluation.reproduction import STUDIES
 from pipelines.benchmark import raw_store
 from pipelines.benchmark.partitions import (
     GRAPH_METHOD,
     ITSA_DATASETS,
     PROFILE_TAG,
     PROTOCOL_TAG,
+    RIVALS_TAG,
     Partition,
     partition_keys,
 )
@@ -23,10 +25,11 @@ from pipelines.benchmark.step_records import Record
 from pipelines.orchestration.assets.metadata import columns_of, preview, table_metadata
 from pipelines.orchestration.assets.raw import raw_assets, raw_key
 from pipelines.orchestration.resources.home_resource import HomeResource
+from pipelines.store.home import Home
 from pipelines.store.tracking import Tracker
 
-# The UI offers a choice of partitions only among assets that share them, so the data sets and ITSA have other groups.
-GROUP, ITSA_GROUP = "benchmark", "benchmark_itsa"
+# The UI offers a choice of partitions only among assets that share them, so the others have groups of their own.
+GROUP, ITSA_GROUP, STUDY_GROUP = "benchmark", "benchmark_itsa", "benchmark_studies"
 
 dataset_variants = dg.StaticPartitionsDefinition(partition_keys())
 
@@ -35,11 +38,16 @@ def model_key(method: str) -> dg.AssetKey:
     return dg.AssetKey(["models", method])
 
 
+def _profile(context: dg.AssetExecutionContext, home: Home) -> str:
+    profile = context.run.tags.get(PROFILE_TAG, home.settings.benchmark.profile)
+    check_profile(profile)
+    return profile
+
+
 def _partition(context: dg.AssetExecutionContext, home: HomeResource) -> Partition:
     opened, tags = home.open(), context.run.tags
     dataset, variant = context.partition_key.split("/")
-    profile = tags.get(PROFILE_TAG, opened.settings.benchmark.profile)
-    return Partition(opened, dataset, variant, profile, tags.get(PROTOCOL_TAG, STRICT))
+    return Partition(opened, dataset, variant, _profile(context, opened), tags.get(PROTOCOL_TAG, STRICT))
 
 
 def _result(context: dg.AssetExecutionContext, record: Record, metadata: dict[str, Any]) -> dg.MaterializeResult:
@@ -123,7 +131,25 @@ def _model_asset(method: str) -> dg.AssetsDefinition:
     return model
 
 
-model_assets = [_model_asset(method) for method in METHODS]
+@dg.asset(
+    key=model_key("rivals"),
+    deps=[injected_variants],
+    partitions_def=dataset_variants,
+    group_name=GROUP,
+    kinds={"mlflow"},
+)
+def rival_models(context: dg.AssetExecutionContext, home: HomeResource) -> dg.MaterializeResult:
+    """The detectors that the run tag `plantwatch/rivals` names, such as `pyod:LOF pyod:VAE`, fitted as ours are."""
+    from pipelines.benchmark.fitting import fit_method
+
+    partition, rivals = _partition(context, home), context.run.tags.get(RIVALS_TAG, "").replace(",", " ").split()
+    for rival in rivals:
+        check_method(rival)
+    records = {rival: fit_method(partition, rival, Tracker(partition.home), context.run.run_id) for rival in rivals}
+    return dg.MaterializeResult(metadata={rival: record.reason or record.status for rival, record in records.items()})
+
+
+model_assets = [*map(_model_asset, METHODS), rival_models]
 
 
 @dg.asset(
@@ -164,8 +190,7 @@ def itsa_evaluations(context: dg.AssetExecutionContext, home: HomeResource) -> d
     from pipelines.benchmark.itsa_evaluations import evaluate_itsa
 
     opened = home.open()
-    profile = context.run.tags.get(PROFILE_TAG, opened.settings.benchmark.profile)
-    check_profile(profile)
+    profile = _profile(context, opened)
     try:
         rows = evaluate_itsa(opened, context.partition_key, profile, context.run.run_id)
     except InputError as error:
@@ -175,18 +200,42 @@ def itsa_evaluations(context: dg.AssetExecutionContext, home: HomeResource) -> d
 
 
 @dg.asset(
-    deps=[evaluations, itsa_evaluations], group_name=GROUP, kinds={"duckdb"}, metadata=table_metadata("leaderboard")
+    deps=[raw_key(name) for name in sorted({study.dataset for study in STUDIES.values()})],
+    partitions_def=dg.StaticPartitionsDefinition(list(STUDIES)),
+    group_name=STUDY_GROUP,
+    kinds={"parquet"},
+    metadata=table_metadata("study_evaluations"),
+)
+def study_evaluations(context: dg.AssetExecutionContext, home: HomeResource) -> dg.MaterializeResult:
+    """One of the papers' further experiments, such as a sweep or a curve over time: a row per seed and figure."""
+    from pipelines.benchmark.studies import run_study
+
+    opened = home.open()
+    rows = run_study(opened, context.partition_key, _profile(context, opened), context.run.run_id)
+    reason = rows[0].get("reason")
+    record = Record(fingerprint=rows[0]["fingerprint"], status="does not apply" if reason else "done", reason=reason)
+    return _result(context, record, {"profile": rows[0]["profile"], "dagster/row_count": len(rows)})
+
+
+@dg.asset(
+    deps=[evaluations, itsa_evaluations, study_evaluations],
+    group_name=GROUP,
+    kinds={"duckdb"},
+    metadata=table_metadata("leaderboard"),
 )
 def leaderboard(home: HomeResource) -> dg.MaterializeResult:
     """The warehouse's benchmark tables and the HTML leaderboard: a row per data set, variant, profile and method."""
     from pipelines.publishing.leaderboard import PAGE, write_leaderboard
+    from pipelines.publishing.papers import rebuilt_papers
     from pipelines.store.warehouse import build_warehouse, query
 
     opened = home.open()
     with opened.lock("leaderboard"):  # or the page of a run that read earlier could be written last
         build_warehouse(opened)
         board = query(opened, "FROM leaderboard")
-        write_leaderboard(opened.reports / PAGE, board, query(opened, "FROM published_comparison"))
+        write_leaderboard(
+            opened.reports / PAGE, board, query(opened, "FROM published_comparison"), rebuilt_papers(opened)
+        )
     best = board[board["rank"].fillna(0) == 1].round({"auc_pr": 3})
     return dg.MaterializeResult(
         metadata={
@@ -197,7 +246,15 @@ def leaderboard(home: HomeResource) -> dg.MaterializeResult:
     )
 
 
-benchmark_assets = [injected_variants, correlation_graphs, *model_assets, evaluations, itsa_evaluations, leaderboard]
+benchmark_assets = [
+    injected_variants,
+    correlation_graphs,
+    *model_assets,
+    evaluations,
+    itsa_evaluations,
+    study_evaluations,
+    leaderboard,
+]
 
 load_datasets = dg.define_asset_job("load_datasets", raw_assets, description="Read the data sets into the lake.")
 evaluate_methods = dg.define_asset_job(
@@ -206,6 +263,7 @@ evaluate_methods = dg.define_asset_job(
     description="Fit and judge the methods on one variant of one data set.",
 )
 evaluate_itsa = dg.define_asset_job("evaluate_itsa", [itsa_evaluations], description="Judge ITSA across sites.")
+run_studies = dg.define_asset_job("run_studies", [study_evaluations], description="Run a paper's further experiment.")
 publish_leaderboard = dg.define_asset_job(
     "publish_leaderboard", [leaderboard], description="Put the evaluations in the warehouse and on the page."
 )
@@ -214,4 +272,4 @@ benchmark = dg.define_asset_job(
     dg.AssetSelection.groups(GROUP),
     description="From a data set's files to the leaderboard, for the partitions that you choose.",
 )
-benchmark_jobs = [benchmark, load_datasets, evaluate_methods, evaluate_itsa, publish_leaderboard]
+benchmark_jobs = [benchmark, load_datasets, evaluate_methods, evaluate_itsa, run_studies, publish_leaderboard]

@@ -60,6 +60,9 @@ def test_every_method_runs_on_an_unlabelled_file_although_data_sets_are_broken_o
     [
         ("--method kmm", "There is no method 'kmm'"),
         ("--dataset ../x", "There is no data set '../x'"),
+        ("--method pyod:Lof", "There is no method 'pyod:Lof'"),
+        ("--paper usad", "There is no paper 'usad'"),
+        ("--paper rlad --dataset lead", "Leave those options out"),
         ("--profile fast", "There is no profile 'fast'"),
         ("--data nowhere", "nowhere is not a folder"),
         ("--data .", "holds no data set"),
@@ -70,6 +73,19 @@ def test_a_wrong_choice_gets_one_message(plantwatch, tmp_path, arguments, messag
     done = plantwatch("bench", *arguments.split(), cwd=tmp_path, exit_code=2)
     assert message in done.stderr
     assert len(done.stderr.splitlines()) == 1
+
+
+def test_a_rival_is_ranked_beside_the_methods_and_stays_on_the_board(plantwatch, home, meters, use_as_own):
+    use_as_own(meters)
+    home.settings_file.write_text('[benchmark.parameters."pyod:LOF"]\nn_neighbors = 5\n')
+    arguments = "bench", "--home", home.root, "--dataset", "own", "--variant", "original", "--method"
+    plantwatch(*arguments, "pyod:LOF", "--method", "pyod:MAD")
+    done = plantwatch(*arguments, "ecod")
+    board = query(home, "FROM leaderboard").set_index("method")
+    assert board.loc["pyod:LOF", "roc_auc"] > 0.9
+    assert "pyod:MAD: does not apply" in done.stdout
+    assert '<th class="number">pyod:LOF</th>' in (home.reports / "leaderboard.html").read_text()
+    assert not [path for path in home.lake.rglob("*") if ":" in path.name]
 
 
 def test_a_failing_mlflow_server_gets_one_message(plantwatch, home, meters, use_as_own):

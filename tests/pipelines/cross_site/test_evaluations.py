@@ -37,7 +37,10 @@ def test_the_asset_judges_every_part_once(tmp_path, monkeypatch):
     assert min(mean["groups", "shipped policy", metric] for metric in ("precision", "recall")) > 0.8
     assert mean["groups", "shipped policy", "unrelated_grouped"] < 0.1
     met = mean["disclosure", :, "constraints_met"]
-    assert (met.max(), len(met)) == (met["exact"], 3)
+    assert (met.max(), len(met)) == (met["exact"], 5)
+    assert met["particle swarm"] >= met["all that is allowed"] > met["only what is volunteered"]
+    assert mean["whole series", "dtw and places", "roc_auc"] > 0.8
+    assert mean["described groups", "greedy", "f1"] > 0.7
 
 
 def test_one_wide_series_is_dealt_out_to_sites():
