@@ -3,7 +3,7 @@
 import pkgutil
 
 from anomaly_core.datasets.contract import DatasetUnavailable
-from anomaly_core.detectors.registry import METHODS, RIVALS_MODULE
+from anomaly_core.detectors.registry import FLOORS, METHODS, POOL, RIVALS_MODULE
 from anomaly_core.errors import InputError
 from anomaly_core.evaluation.fingerprint import code_version, library_version
 from anomaly_core.evaluation.profiles import PROFILES
@@ -25,8 +25,8 @@ def run_study(home: Home, name: str, profile: str, run_id: str) -> list[Record]:
             raw = raw_store.read_manifest(home, study.dataset)
         except DatasetUnavailable:
             raw = raw_store.refresh(home, study.dataset)
-        # A study may name any method.
-        modules = [origin.partition(":")[0] for origin in (function, RIVALS_MODULE, *METHODS.values())]
+        named = (name.partition("-")[0], *POOL, *FLOORS)  # its paper's method, and the peers that it may have
+        modules = [origin.partition(":")[0] for origin in (function, RIVALS_MODULE, *(METHODS[one] for one in named))]
         fingerprint = digest(raw.version, vars(study), code_version(*modules), library_version("pyod"))
         if (rows := read_records(path)) and rows[0]["fingerprint"] == fingerprint and "reason" not in rows[0]:
             return rows

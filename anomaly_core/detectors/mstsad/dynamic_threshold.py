@@ -67,9 +67,9 @@ class DynamicThreshold:
     def fit(cls, held_back: Floats, throughout: Floats, budget: float) -> DynamicThreshold:
         """Faults that nobody labelled must not lift the level, so it stays within the fence of the training rows."""
         lower, median, upper, allowed = np.quantile(held_back, [0.25, 0.5, 0.75, 1 - budget]).tolist()
-        if len(held_back) * budget < 1 and lower > 0:  # too few to show that share, so it is read off a lognormal
+        if len(held_back) * budget < 1 and lower > 0:  # the highest of so few may be a freak, so a lognormal caps it
             quartile = min(upper / median, (upper / lower) ** 0.5)  # a long tail of small errors must not widen it
-            allowed = median * quartile ** (NORMAL.inv_cdf(1 - budget) / NORMAL.inv_cdf(0.75))
+            allowed = min(allowed, median * quartile ** (NORMAL.inv_cdf(1 - budget) / NORMAL.inv_cdf(0.75)))
         fence = max(_fence(held_back), _fence(throughout))
         level = max(min(allowed, fence), LOWEST_FLOOR * median, NO_ERROR)
         return cls(held_back[-REFERENCE_ROWS:], level, level)

@@ -29,7 +29,7 @@ BUDGETS = (0.03, 0.01)  # of the local alarms
 LONG_WINDOW, LONG_BAND, FAINT = 24, 4, 0.25  # the paper's noise is so loud that warping hardly hides it
 REPEATS = 4
 PRACTICE_ROWS_PER_TRIAL, MOST_PRACTICES = 1500, 40  # few held-out rows are injected more often
-LEEWAY = 0.05  # below greedy merging's gamma, for the taught policy to use or not
+LEEWAY = 0.02  # below greedy merging's gamma, for the taught policy to use or not
 LARGEST_SEARCHED = 10
 PATTERNS_PER_CLUSTER = 16
 # What sites allow and volunteer, dealt out in turn.

@@ -74,11 +74,11 @@ def test_a_mild_rise_becomes_normal_and_a_large_one_does_not():
     assert not threshold.alarms(np.full(200, 2.2), 100, 0, bounded=False)[100:].any()
 
 
-@pytest.mark.parametrize(("rows", "budget"), [(3000, 0.01), (3000, 0.1), (90, 0.01)])
-def test_about_the_budget_of_normal_rows_raise_an_alarm(rows, budget):
+@pytest.mark.parametrize(("rows", "budget", "most"), [(3000, 0.01, 0.013), (3000, 0.1, 0.11), (90, 0.01, 0.025)])
+def test_about_the_budget_of_normal_rows_raise_an_alarm(rows, budget, most):
     draws = np.random.default_rng(0).lognormal(0, 0.2, (30, 2, 3000))
     shares = [DynamicThreshold.fit(one[:rows], one, budget).alarms(later, 0, 0).mean() for one, later in draws]
-    assert budget / 1.5 < np.median(shares) < budget * 2
+    assert budget / 1.5 < np.median(shares) < most
 
 
 def test_faults_among_the_held_back_rows_do_not_lift_the_threshold_above_the_next():
