@@ -22,6 +22,7 @@ HOPELESS = 0.2  # a candidate this far below gamma is not offered
 GAIN_SCALE = 20
 EPISODES, ROLLOUTS, COMPONENTS_PER_EPISODE, LEARNING_RATE = 150, 4, 8, 0.3
 TAUGHT_EPISODES = 400
+UNSURE = 0.25  # of the shipped weights, which are so sure that nothing else would ever be tried
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +66,7 @@ def teach_policy(
     It goes on from the shipped policy. `gamma` only says which groups are possible: it learns where to stop above that.
     """
     rng, posterior = np.random.default_rng(seed), PRIOR_STRENGTH * np.array(PRIOR_THETA)
-    weights = np.pad(SHIPPED.weights, ((0, 0), (0, len(FEATURES) - SELF_TAUGHT)))
+    weights = np.pad(UNSURE * SHIPPED.weights, ((0, 0), (0, len(FEATURES) - SELF_TAUGHT)))
     cause = {one: group for group in truth for one in group}
 
     def agreement(group: Sequence[int]) -> float:
@@ -132,6 +133,8 @@ def _rollout(
         if graph.density(group) >= graph.gamma:
             free.difference_update(group)
             groups.append(tuple(sorted(group)))
+        elif len(group) == 1 and weights.shape[1] > SELF_TAUGHT:
+            free.remove(first)  # or each partner that it refused would ask again
     return groups, gradient
 
 

@@ -158,7 +158,7 @@ class CorrGin(Detector, Tunable, Ablatable):
             for name, classify in baselines.items():
                 odds[name][rows] = classify(batch)
         return {
-            name: self._baseline_scores(list(map(baselines[name], healthy)), odds[name])
+            name: self._baseline_scores(list(map(baselines[name], healthy)), odds[name], changes)
             if name in baselines
             else CorrGin(**self.parameters() | dict(changes)).fit(self._train).score(series)
             for name, changes in ablations.items()
@@ -231,9 +231,10 @@ class CorrGin(Detector, Tunable, Ablatable):
         latest = healthy[min(rows_to_learn(len(healthy)), len(healthy) - 1) :]
         return (inputs for *_, inputs in self._batches(self._train, spread_out(latest, THRESHOLD_ROWS)))
 
-    def _baseline_scores(self, healthy_odds: Sequence[Floats], odds: Floats) -> Floats:
+    def _baseline_scores(self, healthy_odds: Sequence[Floats], odds: Floats, changes: Mapping[str, Any]) -> Floats:
         """By the network's own rules. A baseline's odds have no parts, so they follow the seasons as one."""
-        seasons = Seasons.fit(np.concatenate(healthy_odds)[:, None], self._seasons.rows)
+        rows = 0 if changes.get("season_days") == 0 else self._seasons.rows
+        seasons = Seasons.fit(np.concatenate(healthy_odds)[:, None], rows)
         return _against(self._threshold_for(healthy_odds), odds - seasons.excused(odds[:, None])[:, 0])
 
     def _threshold_for(self, healthy_odds: Sequence[Floats]) -> Threshold:

@@ -29,7 +29,7 @@ Rows = NDArray[np.intp]
 HELD_BACK_SHARE = 0.2
 MOST_MEASURED_ROWS = 2000  # for the channels' usual errors, and again for the threshold
 SAMPLED_RUN = 50
-WINDOWS_PER_BATCH = 512
+WINDOWS_PER_BATCH, ROWS_AT_ONCE = 512, 8192
 SHARED_ERROR = 0.1  # of the channels' mean error is added to each, so that a flat channel's weight has a limit
 SMALLEST_SQUARE = 1e-6
 SWITCHES = "denoising", "balanced", "bounded", "multi_scale", "graph_attention", "bigru", "transformer", "variational"
@@ -105,17 +105,21 @@ class Mstsad(Detector, Tunable):
         )
         self._take_weights(weights_of(network))
         throughout, latest = _sampled(ends), _sampled(ends[-held_back:])
-        misses = self._misses(values, np.union1d(throughout, latest))
-        self._channel_weights = self._weigh_channels(misses[:, throughout])
-        errors, _ = self._errors(misses)
-        self._threshold = DynamicThreshold.fit(errors[latest], errors[throughout], self.budget)
+        misses = self._misses(values, throughout)
+        self._channel_weights = self._weigh_channels(misses)
+        held_back_errors, _ = self._errors(self._misses(values, latest))
+        self._threshold = DynamicThreshold.fit(held_back_errors, self._errors(misses)[0], self.budget)
         return self
 
     def score(self, series: Series) -> Floats:
         return self.assess(series).score
 
     def assess(self, series: Series) -> Assessment:
-        errors, blame = self._errors(self._misses(self._inputs.scaled(series.values), np.arange(len(series))))
+        values, errors, blame = self._inputs.scaled(series.values), np.empty(len(series)), np.empty(series.values.shape)
+        for start in tracked(range(0, len(series), ROWS_AT_ONCE), "Rebuilding windows"):
+            new, first = slice(start, start + ROWS_AT_ONCE), max(0, start - self._lasting_rows)
+            found = self._errors(self._misses(values, np.arange(first, min(new.stop, len(series)))))
+            errors[new], blame[new] = (part[start - first :] for part in found)
         after = 0 if self.causal else self._neighbours // 2
         alarms = self._threshold.alarms(errors, self._neighbours - after, after, bounded=self.bounded)
         return Assessment(self._threshold.scores(errors, alarms), blame)
@@ -176,15 +180,17 @@ class Mstsad(Detector, Tunable):
         return Windows(values, self.window, typical=np.zeros(values.shape[1]))
 
     def _misses(self, values: Floats, rows: Rows) -> Floats:
-        """By how much both rebuildings miss each channel of `rows`; NaN if it was not read, and on all other rows."""
+        """By how much both rebuildings miss each channel of `rows`, which are in order; NaN if it was not read."""
         from anomaly_core.detectors.mstsad.learning import current_rows
 
-        windows, channels, misses = self._windows(values), values.shape[1], np.full((2, *values.shape), np.nan)
+        first, channels = max(0, rows[0] - self.window), values.shape[1]
+        windows, misses = self._windows(values[first : rows[-1] + 1]), np.empty((2, len(rows), channels))
         cells = channels * (self.window + (channels if self._is_ordered else 0))  # attention has one for each pair
         size = int(np.clip(CELLS_PER_BATCH // cells, 1, WINDOWS_PER_BATCH))
-        for start in tracked(range(0, len(rows), size), "Rebuilding windows"):
+        for start in range(0, len(rows), size):
             some = rows[start : start + size]
-            misses[:, some] = values[some] - current_rows(self._network, self._inputs.tamed(windows[some]))
+            rebuilt = current_rows(self._network, self._inputs.tamed(windows[some - first]))
+            misses[:, start : start + size] = values[some] - rebuilt
         return misses
 
     def _weigh_channels(self, misses: Floats) -> Floats:

@@ -51,7 +51,8 @@ def study(sites: Sequence[Series], seed: int, profile: Profile) -> Results:
             keywords = tuned_keywords([series[:cut] for series in fleet], seed, steps, warping=method == "dtw")
             tuned[part, method] = keywords
             figures, seconds = _timed(partial(local_figures, fleet, cut, seed, keywords))
-            yield part, method, {**figures, "seconds": seconds, **keywords}
+            chosen = {name: value for name, value in keywords.items() if name != "scaling"}
+            yield part, method, {**figures, "seconds": seconds, **chosen, "log_scaling": keywords["scaling"] == "log"}
     for method, band in ("dtw", LONG_BAND), ("euclidean", 0):
         yield (
             "time-warped and faint",

@@ -23,6 +23,7 @@ BASELINES: Ablations = {
 }
 _NO_EDGES: Ablations = {"no edges": {"edges": False}}
 _NO_REGRESSION: Ablations = {"no regression": {"regression": False}}
+_NO_SEASONS: Ablations = {"no seasons": {"season_days": 0}, "svm, no seasons": {"baseline": "svm", "season_days": 0}}
 _EDGES_ALONE: Ablations = {
     "no regression, gated edges": {"regression": False, "tolerance": 0.25},
     "no regression, no edges": {"regression": False, "edges": False},
@@ -31,8 +32,8 @@ _EDGES_ALONE: Ablations = {
 # Each costs a training, so they run only where the documentation reports them, and on a user's own labels.
 ABLATIONS: dict[str, Ablations] = {
     "air_quality/limits": BASELINES | _NO_EDGES,
-    "air_quality/offsets": BASELINES | _NO_EDGES | _NO_REGRESSION,
-    "batadal/original": BASELINES | _NO_EDGES | _NO_REGRESSION | _EDGES_ALONE,
+    "air_quality/offsets": BASELINES | _NO_EDGES | _NO_REGRESSION | _NO_SEASONS,
+    "batadal/original": BASELINES | _NO_EDGES | _NO_REGRESSION | _NO_SEASONS | _EDGES_ALONE,
     "skab/original": BASELINES,
     "own/original": BASELINES,
 }

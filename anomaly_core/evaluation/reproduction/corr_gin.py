@@ -25,8 +25,8 @@ _UNLABELLED: dict[str, Fields] = {
     "SKAB": {"dataset": "skab"},
     "air quality, offsets": {"dataset": "air_quality", "variant": "offsets"},
 }
-_FORMS = ("no edges", "no regression", "no regression, gated edges", "no regression, no edges")
-_UNLABELLED_ROWS = {"corr_gin": {}, **ablations(*_FORMS, *BASELINES), **methods("pca", "always")}
+_FORMS = ("no seasons", "no edges", "no regression", "no regression, gated edges", "no regression, no edges")
+_UNLABELLED_ROWS = {"corr_gin": {}, **ablations(*_FORMS, *BASELINES, "svm, no seasons"), **methods("pca", "always")}
 
 
 def _published(chinese: tuple[float, ...], italian: tuple[float, ...]) -> dict[str, tuple[float, ...]]:

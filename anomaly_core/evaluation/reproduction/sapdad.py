@@ -89,7 +89,7 @@ PAPER = Paper(
             methods("retrained", "trained once"),
             {"retrained": (0.82, 0.79, 0.775, 0.76, 0.81), "trained once": (0.82, 0.70, 0.685, 0.67, 0.72)},
         ),
-        sizes_table("sapdad-sizes", "WUSTL-IIoT under the paper's protocol"),
+        sizes_table("sapdad-sizes", "the thinned KDDCup99 under the paper's protocol"),
     ],
     plots=[
         Plot(f"ROC-AUC so far: {data}", study, "roc_auc", "% of the test records")
@@ -99,7 +99,7 @@ PAPER = Paper(
         **_OVER_TIME,
         **_LATENCY,
         "sapdad-parts": Study("wustl", "sapdad_streams:in_parts"),
-        "sapdad-sizes": sizes_study("wustl", method="sapdad", protocol="paper"),
+        "sapdad-sizes": sizes_study("kddcup99", method="sapdad", series="thinned", protocol="paper"),
     },
     rivals_not_run="ORUNADA, A-Detection, ASTREAM, Online RNN-AD and PDAD-SID",
 )

@@ -1,8 +1,10 @@
+from itertools import combinations
+
 import numpy as np
 import pytest
 
 from anomaly_core.cross_site.groups import Graph, best_groups, greedy_groups
-from anomaly_core.cross_site.policy import PRIOR_THETA, SHIPPED, Policy, learn_policy
+from anomaly_core.cross_site.policy import PRIOR_THETA, SHIPPED, Policy, learn_policy, teach_policy
 from anomaly_core.cross_site.similarity import Comparison
 from tests.anomaly_core.cross_site.graphs import crowded_moments
 
@@ -41,6 +43,19 @@ def test_theta_moves_to_the_term_that_tells_groups_apart():
     theta = learn_policy(comparison, episodes=40).theta
     assert theta[0] > PRIOR_THETA[0] + 0.03
     np.testing.assert_allclose(theta[2:], PRIOR_THETA[2:])
+
+
+def test_a_taught_policy_learns_what_no_single_gamma_can_say():
+    """Here a true group has three members. A lone pair is chance, though it is just as alike."""
+    rng, sizes = np.random.default_rng(0), [3, 2] * 40
+    groups = [tuple(range(end - size, end)) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
+    pairs = np.array([pair for group in groups for pair in combinations(group, 2)])
+    terms = rng.normal(0.88, 0.01, (len(pairs), 1)).repeat(4, axis=1)
+    comparison = Comparison(np.concatenate([range(size) for size in sizes]), pairs, terms)
+    taught = teach_policy(comparison, groups[::2], gamma=0.8)
+    graph = Graph.of(comparison, taught.theta)
+    assert greedy_groups(graph) == groups
+    assert taught.groups(graph) == groups[::2]
 
 
 def test_a_crowd_does_not_carry_an_outsider_in():

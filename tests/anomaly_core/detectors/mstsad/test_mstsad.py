@@ -56,6 +56,16 @@ def test_a_missing_reading_is_not_blamed_and_an_empty_row_is_no_alarm(model):
     assert (blame[50, 0], blame[50].argmax(), score[70]) == (0, 1, 0)
 
 
+def test_scoring_in_pieces_equals_scoring_at_once(model, monkeypatch):
+    series = series_of(cycles(200))
+    series.values[[36, 75]] = np.nan
+    at_once = model.detector.assess(series)
+    monkeypatch.setattr("anomaly_core.detectors.mstsad.detector.ROWS_AT_ONCE", 37)
+    in_pieces = model.detector.assess(series)
+    np.testing.assert_allclose(in_pieces.score, at_once.score, 1e-9)
+    np.testing.assert_allclose(in_pieces.blame, at_once.blame, 1e-6)
+
+
 def test_the_loss_curves_fall(model):
     assert list(model.detector.losses) == ["training", "validation"]
     for curve in model.detector.losses.values():
