@@ -46,6 +46,12 @@ class Rival(WindowDetector):
         early, late = np.array_split(np.resize(windows, (PROBED_WINDOWS, windows.shape[1])), 2)
         one, other = (self._scores(np.vstack([early, after]))[: len(early)] for after in (late, early + 0.01))
         self._one_by_one = not np.allclose(one, other)
+        try:
+            self.score_windows(early[:2])
+        except InputError:
+            raise InputError(
+                f"{self.method} judges rows only against each other, and so would look ahead. Choose another method."
+            ) from None
 
     def score_windows(self, windows: Floats) -> Floats:
         if self._one_by_one:
@@ -93,7 +99,9 @@ class Rival(WindowDetector):
         except ModuleNotFoundError as error:
             raise InputError(f"{self.method} needs the package {error.name}. Install it with pip.") from None
         except Exception as error:
-            raise InputError(f"{self.method} cannot be used here: {error}. Check its keywords.") from None
+            raise InputError(
+                f"{self.method} cannot be used here: {str(error).rstrip('.')}. Check its keywords."
+            ) from None
         finally:
             random.setstate(generators[0])
             np.random.set_state(generators[1])  # noqa: NPY002

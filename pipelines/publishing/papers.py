@@ -91,7 +91,7 @@ def rebuilt_papers(home: Home) -> list[Rebuilt]:
             method,
             profile,
             paper,
-            [_filled(table, measured[profile], published) for table in paper.tables],
+            [_filled(table, measured[profile], published if table.compared else {}) for table in paper.tables],
             [(plot, curves) for plot in paper.plots if (curves := _drawn(plot, measured[profile]))],
             list(dict.fromkeys(_gaps(paper, [run[1:] for run in runs if run[0] == profile]))),
         )

@@ -39,7 +39,7 @@ class Seasons:
 
 
 def rows_in(days: int, series: Series) -> int:
-    """None without a clock, or if they would be too many."""
+    """0 without a clock, or if they would be too many."""
     if not days or not series.has_clock or len(series) < 2:
         return 0
     rows = round(pd.Timedelta(days=days) / series.timestamps.diff().median())

@@ -51,6 +51,7 @@ class Table:
     rows: Mapping[str, Fields]
     published: Mapping[str, Sequence[float | None]] = field(default_factory=dict)
     decimals: int = 3
+    compared: bool = True  # whether the figures of sql/published/ stand beside ours
 
     def figures(self, row: str) -> list[Figure]:
         return [Figure(**{**self.common, **column, **self.rows[row]}) for column in self.columns.values()]

@@ -45,7 +45,11 @@ PAPER = Paper(
     tables=[
         Table("F1 under the paper's protocol", _F1 | {"protocol": "paper"}, _AS_PUBLISHED, _CHOOSERS),
         Table(
-            "F1 under the strict protocol", _F1, _AS_PUBLISHED | {"LEAD, by building": {"dataset": "lead"}}, _CHOOSERS
+            "F1 under the strict protocol",
+            _F1,
+            _AS_PUBLISHED | {"LEAD, by building": {"dataset": "lead"}},
+            _CHOOSERS,
+            compared=False,
         ),
         Table(
             "F1 by who judges a choice, and with stillness",

@@ -9,13 +9,13 @@ from anomaly_core.evaluation.studies.points import Point, Points, Setup
 
 
 def accuracy(setup: Setup, variant: str, series: str | None = None) -> Points:
-    """On the windows whose labels the forests were not shown."""
+    """Grown on all the labelled windows, and judged on all the others. The agent's need only know contested ones."""
     without_agent = setup.experiment("rlad", protocol=PAPER, parameters={"chooser": "any"})
     detector = without_agent.run(setup.split(variant, series), setup.seed).model.detector
     assert isinstance(detector, Rlad)
     teacher = detector.teacher
     opinions, truth, shown = teacher.lesson.opinions, teacher.lesson.truth, teacher.labelled
-    sizes = {"trees": teacher.trees, "most_rows": teacher.forest_rows, "seed": teacher.seed}
+    sizes = {"trees": teacher.trees, "most_rows": len(truth), "seed": teacher.seed}
     said, right = (
         judged_right(opinions[shown], truth[shown], opinions[~shown], **sizes),
         opinions.flags == truth[:, None],

@@ -63,6 +63,7 @@ def test_a_table_needs_only_the_name():
         ("pyod:../base", {}, "There is no method"),
         ("lof", {}, "Choose one of: auto, .*pyod:NAME"),
         ("pyod:LOF", {"neighbours": 3}, "pyod:LOF cannot be used here: .*'neighbours'"),
+        ("pyod:SOS", {"perplexity": 3}, "pyod:SOS judges rows only against each other"),
         ("pyod:MAD", {}, "pyod:MAD cannot be used here: .*univariate"),
     ],
 )
