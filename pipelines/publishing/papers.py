@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from anomaly_core.evaluation.protocols import STRICT
 from anomaly_core.evaluation.reproduction import PAPERS
-from anomaly_core.evaluation.reproduction.layout import WORST, Figure, Paper, Plot, Table
+from anomaly_core.evaluation.reproduction.declarations import WORST, Figure, Paper, Plot, Table
 from anomaly_core.evaluation.variants import ORIGINAL, POOLED
-from pipelines.publishing.curves import Curves, curves_of
+from pipelines.publishing.line_plots import Curves, curves_of
 from pipelines.store.home import Home
 from pipelines.store.warehouse import reading_warehouse
 

@@ -11,9 +11,9 @@ import numpy as np
 from anomaly_core.detectors.contract import Assessment, Detector, State
 from anomaly_core.detectors.corr_gin.baselines import fit_baseline
 from anomaly_core.detectors.corr_gin.inputs import Inputs, inputs_of
+from anomaly_core.detectors.corr_gin.lasting_changes import Seasons, rows_in
 from anomaly_core.detectors.corr_gin.lessons import Lessons, Numbers, classes_of, make_lessons, rows_to_learn
 from anomaly_core.detectors.corr_gin.scoring import Weights, judge
-from anomaly_core.detectors.corr_gin.seasons import Seasons, rows_in
 from anomaly_core.detectors.keywords import check_count
 from anomaly_core.detectors.scaling import Scaler
 from anomaly_core.detectors.threshold import DEFAULT_BUDGET, Threshold

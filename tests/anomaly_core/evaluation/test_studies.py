@@ -10,7 +10,7 @@ from anomaly_core.datasets.contract import Case, Dataset
 from anomaly_core.detectors.registry import POOL
 from anomaly_core.errors import InputError
 from anomaly_core.evaluation.profiles import PROFILES
-from anomaly_core.evaluation.studies import itsa_scaling, rlad_forests, sapdad_streams, sizes
+from anomaly_core.evaluation.studies import itsa_scaling, other_sizes, rlad_forests, sapdad_streams
 from anomaly_core.evaluation.studies.points import Setup
 from anomaly_core.series import Series
 
@@ -61,7 +61,7 @@ def test_the_forests_learn_when_their_detectors_are_wrong():
 
 def test_the_papers_sizes_are_another_fit_of_the_same_rows():
     setup = setup_of(meter(rows=4000), profile=replace(PROFILES["standard"], tuning_trials=0))
-    own, paper = (point.figures for point in sizes.at_the_papers_sizes(setup, "knn"))
+    own, paper = (point.figures for point in other_sizes.at_the_papers_sizes(setup, "knn"))
     assert min(own["roc_auc"], paper["roc_auc"]) > 0.9
     assert own["auc_pr"] != paper["auc_pr"]
     with pytest.raises(InputError, match="has no series 'DE'"):

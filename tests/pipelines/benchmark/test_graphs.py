@@ -15,6 +15,7 @@ from pipelines.store.home import open_home
 from pipelines.store.lake import read_arrow, read_table, write_table
 from pipelines.store.tracking import Tracker
 from pipelines.store.warehouse import build_warehouse, query
+from tests.pipelines.homes import configure
 
 
 @pytest.fixture
@@ -27,6 +28,7 @@ def pump(meters, use_as_own):
 
 
 def test_the_graphs_can_be_queried_and_agree_with_their_nodes(home, pump):
+    home = configure(home, more="[benchmark.parameters.corr_gin]\ntolerance = 0.25")
     record = prepare_graphs(Partition(home, "own", "original", "quick"))
     build_warehouse(home)
     assert {table: query(home, f"SELECT count(*) FROM {table}").iloc[0, 0] for table in TABLES} == record.rows

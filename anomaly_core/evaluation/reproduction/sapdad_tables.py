@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from anomaly_core.evaluation.reproduction.layout import (
+from anomaly_core.evaluation.reproduction.declarations import (
     Paper,
     Plot,
     Study,

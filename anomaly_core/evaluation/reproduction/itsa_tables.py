@@ -1,6 +1,6 @@
 """Belhadi et al. (2021), who give their results only as plots."""
 
-from anomaly_core.evaluation.reproduction.layout import (
+from anomaly_core.evaluation.reproduction.declarations import (
     Fields,
     Paper,
     Plot,

@@ -1,7 +1,7 @@
 """Ghanim and Awad (2025)."""
 
 from anomaly_core.detectors.registry import POOL
-from anomaly_core.evaluation.reproduction.layout import (
+from anomaly_core.evaluation.reproduction.declarations import (
     Fields,
     Paper,
     Study,

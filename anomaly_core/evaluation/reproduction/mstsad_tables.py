@@ -3,7 +3,7 @@
 from typing import Any
 
 from anomaly_core.evaluation.papers.mstsad import BARE, MODULES
-from anomaly_core.evaluation.reproduction.layout import (
+from anomaly_core.evaluation.reproduction.declarations import (
     Fields,
     Paper,
     Plot,
@@ -35,7 +35,7 @@ _SWEEPS = {
 
 def _sweep(keyword: str, values: tuple[float, ...], **forms: dict[str, Any]) -> Study:
     keywords = {"method": "mstsad", "keyword": keyword, "values": values, "forms": {"mstsad": {}} | forms}
-    return Study("occupancy", "sizes:sweep", keywords, most_seeds=2)
+    return Study("occupancy", "other_sizes:sweep", keywords, most_seeds=2)
 
 
 PAPER = Paper(

@@ -1,7 +1,7 @@
 """Li et al. (2022)."""
 
 from anomaly_core.evaluation.papers.corr_gin import BASELINES
-from anomaly_core.evaluation.reproduction.layout import (
+from anomaly_core.evaluation.reproduction.declarations import (
     WORST,
     Fields,
     Paper,

@@ -100,4 +100,4 @@ def sizes_table(study: str, data: str) -> Table:
 
 
 def sizes_study(dataset: str, **keywords: Any) -> Study:
-    return Study(dataset, "sizes:at_the_papers_sizes", keywords, most_seeds=1)
+    return Study(dataset, "other_sizes:at_the_papers_sizes", keywords, most_seeds=1)
