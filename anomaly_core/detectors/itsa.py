@@ -26,7 +26,12 @@ class Itsa(WindowDetector, Tunable):
 
     default_scaling = "standard"
     default_max_windows = 4000
-    search_space: ClassVar = {"neighbours": (5, 10, 20, 40), "band": (1, 2, 4)}
+    search_space: ClassVar = {
+        "neighbours": (5, 10, 20, 40),
+        "band": (1, 2, 4),
+        "window": (3, 12),
+        "scaling": ("standard", "log"),
+    }
     profile_sizes: ClassVar = {"quick": {"max_windows": 1000}}
 
     def __init__(

@@ -7,7 +7,6 @@ from anomaly_core.evaluation.reproduction.declarations import (
     Study,
     Table,
     methods,
-    sizes_study,
     sizes_table,
 )
 
@@ -49,10 +48,10 @@ PAPER = Paper(
             {"part": "disclosure", "metric": "constraints_met"},
             _SETS,
             methods("exact", "approximate", "particle swarm", "all that is allowed", "only what is volunteered")
-            | {"of": {"method": "exact", "metric": "constraints"}},
+            | {"all constraints": {"method": "exact", "metric": "constraints"}},
             decimals=0,
         ),
-        sizes_table("itsa-sizes", "local noise in CASAS"),
+        sizes_table("itsa-sizes", "groups and local scores on CASAS"),
     ],
     plots=[
         Plot(f"{title}: {name}", f"itsa-scaling-{dataset}", metric, x_label)
@@ -61,7 +60,7 @@ PAPER = Paper(
     ],
     studies={
         **{f"itsa-scaling-{one}": Study(one, "itsa_scaling:scaling", {"rivals": _RIVALS}) for one in _THEIRS.values()},
-        "itsa-sizes": sizes_study("casas", method="itsa", variant="local_noise"),
+        "itsa-sizes": Study("casas", "itsa_scaling:at_the_papers_sizes", most_seeds=1),
     },
     rivals_not_run="DILOF, MSCRED, DRL and DuelingDQL",
 )

@@ -14,6 +14,8 @@ from anomaly_core.detectors.contract import Detector
 from anomaly_core.detectors.registry import detector_class
 from anomaly_core.evaluation.itsa import trials
 from anomaly_core.evaluation.itsa.fleet import MOST_ROWS, fleet_of
+from anomaly_core.evaluation.itsa.study import study
+from anomaly_core.evaluation.profiles import PROFILES
 from anomaly_core.evaluation.splits import TRAIN_SHARE
 from anomaly_core.evaluation.studies.points import Point, Points, Setup, processor_seconds
 from anomaly_core.injection.noise_patterns import inject_cross_site_noise
@@ -41,6 +43,16 @@ def scaling(setup: Setup, rivals: Sequence[str]) -> Points:
             seconds = sum(processor_seconds(partial(_fit_and_score, make(), series)) for series in some)
             yield Point(line, {"seconds": seconds}, sum(map(len, some)))
     yield from _grouping_times(sites, cut, setup.seed)
+
+
+def at_the_papers_sizes(setup: Setup) -> Points:
+    """The local stage's areas, and the F1 of the taught policy's groups. A quick run leaves the paper's sizes out."""
+    series = [case.series for case in setup.dataset.cases]
+    profiles = {"own": setup.profile} | ({} if setup.profile.name == "quick" else {"paper": PROFILES["paper"]})
+    for line, profile in profiles.items():
+        for part, method, figures in study(fleet_of(series, MOST_ROWS[profile.name]), setup.seed, profile):
+            if (part, method) in (("local", "dtw"), ("groups", "taught policy")):
+                yield Point(line, {name: figures.get(name) for name in ("roc_auc", "auc_pr", "f1")})
 
 
 def _fit_and_score(detector: Detector, series: Series) -> None:
