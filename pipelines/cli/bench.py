@@ -126,6 +126,8 @@ def _rebuild(home: Home, papers: Sequence[str], profile: str) -> None:
         raise InputError("\n".join(["Nothing could be evaluated.", *gaps]))
     for one in rebuilt:
         print(f"# {one.method}: {one.paper.citation} ({profile} profile; published figures in brackets)\n")
+        if one.caveats:
+            print(f"Caveats. {one.caveats}.\n")
         for table in one.tables:
             print(table.markdown(), end="\n\n")
     for gap in gaps:

@@ -27,6 +27,9 @@ _MEASURED = (
     """SELECT profile, avg(value), stddev_samp(value), line AS method, metric, study, x
     FROM study_evaluations WHERE value IS NOT NULL GROUP BY ALL""",
 )
+_CAVEATS = """SELECT dataset, string_agg(DISTINCT caveat, ', ' ORDER BY caveat)
+    FROM (SELECT dataset, unnest(string_split(caveats, ', ')) AS caveat FROM benchmark_runs)
+    WHERE caveat != 'injected faults' GROUP BY ALL ORDER BY ALL"""
 _TROUBLES = """SELECT DISTINCT profile, dataset, variant, method, protocol, NULL AS study, reason FROM benchmark_runs
     UNION SELECT profile, dataset, NULL, NULL, NULL, study, reason FROM study_evaluations ORDER BY ALL"""
 
@@ -67,6 +70,7 @@ class Rebuilt:
     tables: list[Filled]
     plots: list[tuple[Plot, Curves]]
     gaps: list[str]
+    caveats: str
 
     @property
     def is_empty(self) -> bool:
@@ -84,6 +88,7 @@ def rebuilt_papers(home: Home) -> list[Rebuilt]:
             fields = [column[0] for column in database.execute(sql).description[3:]]
             for profile, mean, deviation, *values in database.fetchall():
                 measured[profile][Figure(**dict(zip(fields, values, strict=True)))] = Measured(mean, deviation)
+        caveats = dict(database.execute(_CAVEATS).fetchall())
         listed = database.execute("SELECT method, metric, dataset, variant, series, published FROM published_figures")
         published = {Figure(*fields): value for *fields, value in listed.fetchall()}
     return [
@@ -94,10 +99,15 @@ def rebuilt_papers(home: Home) -> list[Rebuilt]:
             [_filled(table, measured[profile], published if table.compared else {}) for table in paper.tables],
             [(plot, curves) for plot in paper.plots if (curves := _drawn(plot, measured[profile]))],
             list(dict.fromkeys(_gaps(paper, [run[1:] for run in runs if run[0] == profile]))),
+            "; ".join(f"{name}: {text}" for name, text in caveats.items() if name in _datasets(paper)),
         )
         for method, paper in PAPERS.items()
         for profile in sorted({profile for profile, study in studied if study in paper.studies})
     ]
+
+
+def _datasets(paper: Paper) -> set[str | None]:
+    return {figure.dataset for figure in paper.figures()}
 
 
 def _filled(table: Table, measured: Mapping[Figure, Measured], published: Mapping[Figure, float]) -> Filled:

@@ -53,6 +53,7 @@ def test_one_command_rebuilds_a_paper_from_the_data_that_is_there(plantwatch, ho
     browser.goto((home.reports / "leaderboard.html").as_uri())
     section = browser.locator("#paper-mstsad-quick")
     assert f"{ours['f1']['no BiGRU']:.3f}" in section.locator("tr", has_text="no BiGRU").inner_text()
+    assert "Caveats. occupancy: excerpt" in section.inner_text()
     assert section.locator("figure").count() == len(PAPERS["mstsad"].plots)
     swept = rows(
         home,
