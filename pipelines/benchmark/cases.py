@@ -18,10 +18,7 @@ from pipelines.store.lake import write_records
 
 def prepare_variant(partition: Partition) -> VariantRecord:
     """Bring the stored variant up to date with the stored data set. Every later step starts with this."""
-    try:
-        manifest = raw_store.read_manifest(partition.home, partition.dataset)
-    except DatasetUnavailable:
-        manifest = raw_store.refresh(partition.home, partition.dataset)
+    manifest = raw_store.stored_or_loaded(partition.home, partition.dataset)
     if manifest.status != "ready":
         return VariantRecord(fingerprint="", status="no data", reason=manifest.reason)
     fingerprint = digest(manifest.version, code_version(Split.__module__))

@@ -1,6 +1,5 @@
 """The `itsa_evaluations` table."""
 
-from anomaly_core.datasets.contract import DatasetUnavailable
 from anomaly_core.evaluation.fingerprint import code_version
 from anomaly_core.evaluation.itsa.fleet import MOST_ROWS, fleet_of
 from anomaly_core.evaluation.itsa.study import study
@@ -16,10 +15,7 @@ def evaluate_itsa(home: Home, dataset: str, profile: str, run_id: str) -> list[R
     """Raises `InputError` if the data set is absent, or gives no sites."""
     path = home.lake / "itsa_evaluations" / f"{dataset}-{profile}.parquet"
     with home.lock(f"itsa-{dataset}-{profile}"):
-        try:
-            raw = raw_store.read_manifest(home, dataset)
-        except DatasetUnavailable:
-            raw = raw_store.refresh(home, dataset)
+        raw = raw_store.stored_or_loaded(home, dataset)
         fingerprint = digest(raw.version, MOST_ROWS[profile], code_version(study.__module__, fleet_of.__module__))
         if (rows := read_records(path)) and rows[0]["fingerprint"] == fingerprint:
             return rows

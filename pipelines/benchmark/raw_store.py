@@ -88,6 +88,14 @@ def read_manifest(home: Home, name: str) -> Manifest:
     raise DatasetUnavailable(f"{name} has not been loaded. Materialise raw/{name}, or run `plantwatch bench`.")
 
 
+def stored_or_loaded(home: Home, name: str) -> Manifest:
+    """The stored manifest. The data set's files are read only if that is unavailable."""
+    try:
+        return read_manifest(home, name)
+    except DatasetUnavailable:
+        return refresh(home, name)
+
+
 def read_dataset(home: Home, name: str) -> Dataset:
     """The stored cases, without the extras."""
     with home.lock(f"raw-{name}"):

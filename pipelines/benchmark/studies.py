@@ -2,7 +2,6 @@
 
 import pkgutil
 
-from anomaly_core.datasets.contract import DatasetUnavailable
 from anomaly_core.detectors.registry import FLOORS, METHODS, POOL, RIVALS_MODULE
 from anomaly_core.errors import InputError
 from anomaly_core.evaluation.fingerprint import code_version, library_version
@@ -21,10 +20,7 @@ def run_study(home: Home, name: str, profile: str, run_id: str) -> list[Record]:
     study, path = STUDIES[name], home.lake / "study_evaluations" / f"{name}-{profile}.parquet"
     function = f"{Setup.__module__.rpartition('.')[0]}.{study.function}"
     with home.lock(f"study-{name}-{profile}"):
-        try:
-            raw = raw_store.read_manifest(home, study.dataset)
-        except DatasetUnavailable:
-            raw = raw_store.refresh(home, study.dataset)
+        raw = raw_store.stored_or_loaded(home, study.dataset)
         named = (name.partition("-")[0], *POOL, *FLOORS)  # its paper's method, and the peers that it may have
         modules = [origin.partition(":")[0] for origin in (function, RIVALS_MODULE, *(METHODS[one] for one in named))]
         fingerprint = digest(raw.version, vars(study), code_version(*modules), library_version("pyod"))
