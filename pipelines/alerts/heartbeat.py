@@ -10,10 +10,15 @@ from pipelines.store.home import Home
 TIMEOUT_SECONDS = 10
 
 
+def is_withheld(home: Home) -> bool:
+    """While monitoring is failing for the home or a site."""
+    return any(one.subject.startswith("monitoring") and not one.is_over for one in failures(home))
+
+
 def beat(home: Home) -> str | None:
-    """Call the address, unless monitoring is failing for the home or a site. Gives what went wrong with the call."""
+    """Call the address, unless the heartbeat is withheld. Gives what went wrong with the call."""
     address = home.settings.services.heartbeat
-    if address is None or any(one.subject.startswith("monitoring") and not one.is_over for one in failures(home)):
+    if address is None or is_withheld(home):
         return None
     try:
         answer = requests.get(revealed(address), timeout=TIMEOUT_SECONDS)

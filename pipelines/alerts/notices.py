@@ -26,9 +26,10 @@ def open_notices(home: Home) -> list[Record]:
 
 
 def are_behind(home: Home) -> list[str]:
-    """The ids of the notices that have yet to be raised, changed or ended."""
+    """A name for each change that a notice awaits. It stays the same until that change is made."""
     stored = notices(home)
-    return [notice["notice_id"] for notice in _brought_up_to_date(home, stored, failures(home)) if notice not in stored]
+    changed = (notice for notice in _brought_up_to_date(home, stored, failures(home)) if notice not in stored)
+    return [digest(one["notice_id"], one["sentence"], bool(one["over_at"]), one["is_accepted"]) for one in changed]
 
 
 def update_notices(home: Home) -> bool:

@@ -45,11 +45,11 @@ def _left_nothing_undone(home: Home, due: object) -> bool:
 
 
 def _beat(context: dg.SensorEvaluationContext, home: Home) -> None:
-    """After each good run, and now and then while there is nothing to run."""
-    from pipelines.alerts.heartbeat import beat
+    """After each good run, when a failure is over, and now and then while there is nothing to run."""
+    from pipelines.alerts.heartbeat import beat, is_withheld
 
     good = dg.RunsFilter(job_name=jobs.monitoring.name, statuses=[dg.DagsterRunStatus.SUCCESS])
-    state = digest(context.instance.get_run_ids(good, limit=1), int(time.time() // RETRY_SECONDS))
+    state = digest(context.instance.get_run_ids(good, limit=1), is_withheld(home), int(time.time() // RETRY_SECONDS))
     if state != context.cursor:
         context.update_cursor(state)
         if problem := beat(home):
