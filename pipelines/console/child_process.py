@@ -86,6 +86,8 @@ def _call(work: Callable[[], Any], log: Path, parent: Connection) -> None:
             parent.send(work())
     except (InputError, DamagedFile, OSError) as error:
         parent.send(WorkFailed(str(error)))
+    except KeyboardInterrupt:
+        parent.send(WorkFailed("Its run was cancelled in Dagster."))
     except Exception as error:
         traceback.print_exc()
         parent.send(WorkFailed(f"It failed with {type(error).__name__}. See {log}."))

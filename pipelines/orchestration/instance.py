@@ -1,12 +1,15 @@
 """The class that a home's dagster.yaml names, so that it is in force in Dagster's own daemon and web server."""
 
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import dagster as dg
+from dagster._core.execution.backfill import BulkActionStatus, PartitionBackfill
 from dagster._core.instance.ref import InstanceRef
 from dagster._core.storage.event_log.sqlite.sqlite_event_log import SqliteEventLogStorage
 from dagster._daemon import controller
+from filelock import FileLock
 
 from pipelines.orchestration.event_log import keeping_connections, store_together
 
@@ -36,6 +39,14 @@ class HomeInstance(dg.DagsterInstance):
     def create_run(self, **keywords: Any) -> dg.DagsterRun:
         with keeping_connections():  # it stores an event for each asset and day that the run is to cover
             return super().create_run(**keywords)
+
+    def update_backfill(self, partition_backfill: PartitionBackfill) -> None:
+        """The daemon reads a backfill and writes it back whole, which would undo a Cancel that came in between."""
+        with FileLock(Path(self.root_directory) / "backfills.lock"):
+            stored, new = self.get_backfill(partition_backfill.backfill_id), partition_backfill
+            if stored and (stored.status, new.status) == (BulkActionStatus.CANCELING, BulkActionStatus.REQUESTED):
+                new = new.with_status(stored.status)
+            super().update_backfill(new)
 
     @staticmethod
     def config_schema() -> dict[str, Any]:

@@ -81,14 +81,17 @@ def run_job(
     """Run in this process, without Dagster's log on the console. An asset's own error is raised as it was."""
     from pipelines.orchestration.location import defs  # only now, as the partitions are the home's days
 
-    with keeping_connections():
-        return defs.resolve_job_def(job).execute_in_process(
-            run_config=dict(run_config or {}) | _QUIET,
-            instance=instance,
-            tags=tags,
-            partition_key=partition_key,
-            asset_selection=asset_selection,
-        )
+    try:
+        with keeping_connections():
+            return defs.resolve_job_def(job).execute_in_process(
+                run_config=dict(run_config or {}) | _QUIET,
+                instance=instance,
+                tags=tags,
+                partition_key=partition_key,
+                asset_selection=asset_selection,
+            )
+    except dg.DagsterExecutionInterruptedError:
+        raise KeyboardInterrupt from None  # which ends a command without a traceback
 
 
 def describe_run(instance: dg.DagsterInstance, run_id: str) -> str | None:

@@ -6,6 +6,7 @@ from typing import Self
 
 import dagster as dg
 
+from pipelines.orchestration.cancelling import heeding_cancel
 from pipelines.orchestration.event_log import keeping_connections
 from pipelines.orchestration.runs import marked_alive
 from pipelines.store.home import Home, open_home
@@ -21,8 +22,9 @@ class HomeResource(dg.ConfigurableResource):
 
     @contextmanager
     def yield_for_execution(self, context: dg.InitResourceContext) -> Iterator[Self]:
-        if context.run is None:
+        if context.run is None or context.instance is None:
             yield self
         else:
-            with marked_alive(self.open(), context.run.run_id), keeping_connections():
+            run_id = context.run.run_id
+            with marked_alive(self.open(), run_id), keeping_connections(), heeding_cancel(context.instance, run_id):
                 yield self
