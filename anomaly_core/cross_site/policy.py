@@ -16,7 +16,7 @@ from anomaly_core.series import Floats
 ADD, SKIP, CLOSE = range(3)
 FEATURES = ("constant", "gain", "pull", "rival", "founding", "closest")
 SELF_TAUGHT = 4  # features; the others say nothing of the reward that needs no truth
-PRIOR_THETA = (0.5, 0.25, 0.15, 0.1)  # of the terms in `similarity.TERMS`
+PRIOR_THETA = (0.5, 0.25, 0.15, 0.1, 0.0)  # of `similarity.TERMS`; the last counts only where training finds it to
 PRIOR_STRENGTH = 200
 HOPELESS = 0.2  # a candidate this far below gamma is not offered
 GAIN_SCALE = 20
@@ -58,6 +58,13 @@ def learn_policy(comparison: Comparison, gamma: float = GAMMA, *, seed: int = 0,
     return Policy(weights, posterior / posterior.sum())
 
 
+def taught_theta(comparison: Comparison, truth: Sequence[Group]) -> Floats:
+    """The posterior's mean, once each episode has seen the true groups."""
+    prior = np.array(PRIOR_THETA)
+    posterior = PRIOR_STRENGTH * prior + TAUGHT_EPISODES * _evidence(comparison, truth, prior)
+    return np.asarray(posterior / posterior.sum())
+
+
 def teach_policy(
     comparison: Comparison, truth: Sequence[Group], gamma: float, *, seed: int = 0, episodes: int = TAUGHT_EPISODES
 ) -> Policy:
@@ -65,7 +72,7 @@ def teach_policy(
 
     It goes on from the shipped policy. `gamma` only says which groups are possible: it learns where to stop above that.
     """
-    rng, posterior = np.random.default_rng(seed), PRIOR_STRENGTH * np.array(PRIOR_THETA)
+    rng, theta = np.random.default_rng(seed), taught_theta(comparison, truth)
     weights = np.pad(UNSURE * SHIPPED.weights, ((0, 0), (0, len(FEATURES) - SELF_TAUGHT)))
     cause = {one: group for group in truth for one in group}
 
@@ -74,10 +81,9 @@ def teach_policy(
         return (1 if cause.get(group[0]) == group else -1) + (2 * sum(same) - len(same)) / len(same)
 
     for episode in range(episodes):
-        graph = Graph.of(comparison, rng.dirichlet(posterior), gamma)
+        graph = Graph.of(comparison, rng.dirichlet((PRIOR_STRENGTH + episode) * theta), gamma)
         weights += LEARNING_RATE * (1 - episode / episodes) * _step(weights, graph, agreement, rng)
-        posterior += _evidence(comparison, truth, posterior / posterior.sum())
-    return Policy(weights, posterior / posterior.sum())
+    return Policy(weights, theta)
 
 
 def _step(weights: Floats, graph: Graph, reward: Callable[[Sequence[int]], float], rng: np.random.Generator) -> Floats:

@@ -20,7 +20,7 @@ from anomaly_core.series import Floats
 
 Pairs = NDArray[np.intp]  # a row of two positions for each pair
 
-TERMS = ("shape", "time", "description", "place")
+TERMS = ("shape", "time", "description", "place", "in step")
 NEAR_KILOMETRES = 500
 LARGEST_LAG, BAND = 24, 1  # in points of a shape
 SAME_FAULT = 0.85  # the least that shapes score when kind and channel agree: noise and gaps have no shape to repeat
@@ -54,7 +54,7 @@ def compare(
     site = _codes(sites or [pattern.site for pattern in patterns])
     timed, by_digest = coinciding(patterns, site, reach_hours), _same_digest(patterns, site)
     terms = np.empty((len(timed) + len(by_digest), len(TERMS)))
-    terms[len(timed) :] = SAME_FAULT, SAME_DAY, 1, np.nan
+    terms[len(timed) :] = SAME_FAULT, SAME_DAY, 1, np.nan, np.nan
 
     def of_both(values: ArrayLike) -> Floats:
         return np.asarray(values)[timed.T]
@@ -65,8 +65,8 @@ def compare(
         seen = of_both([bool(pattern.shape) for pattern in patterns]).all(axis=0)
         # Where a site has one channel, agreeing on it is no evidence.
         telling = ~seen | ~of_both([pattern.only_channel for pattern in patterns]).any(axis=0)
-        shape = np.full(len(timed), UNSEEN_SHAPE)
-        shape[seen] = _shape_likeness(patterns, timed[seen])
+        shape, in_step = np.full(len(timed), UNSEEN_SHAPE), np.full(len(timed), np.nan)
+        shape[seen], in_step[seen] = _shape_likeness(patterns, timed[seen])
         places = of_both([pattern.location or (np.nan, np.nan) for pattern in patterns])
         terms[: len(timed)] = np.column_stack(
             [
@@ -74,6 +74,7 @@ def compare(
                 _nearness_in_time(patterns, timed, reach_hours),
                 np.where(described, BY_AGREEMENTS[np.sum(agreeing, axis=0)], np.nan),
                 1 / (1 + np.linalg.norm(places[0] - places[1], axis=1) / NEAR_KILOMETRES),
+                in_step,
             ]
         )
     return Comparison(site, np.vstack([timed, by_digest]), terms)
@@ -128,9 +129,10 @@ def _nearness_in_time(patterns: Sequence[Pattern], pairs: Pairs, reach_hours: fl
 
 
 def _shape_likeness(patterns: Sequence[Pattern], pairs: Pairs) -> Floats:
-    """The mean of the two shapes' cosines with and without DTW, once shifted to where they agree best.
+    """The mean of the shapes' cosines with and without DTW, shifted to where they agree best; and their cosine in step.
 
     Sites notice a fault at different moments, hence the shift. With DTW alone, any two bursts of noise look alike.
+    In step, each point meets that of the same time, which chance seldom matches but a delay or a wrong clock spoils.
     """
 
     @cache
@@ -141,7 +143,8 @@ def _shape_likeness(patterns: Sequence[Pattern], pairs: Pairs) -> Floats:
         frame[2 * LARGEST_LAG :][: len(points)] = points / (np.linalg.norm(points) or np.nan)
         return frame
 
-    steps, likeness = np.array([pattern.step_seconds or 0 for pattern in patterns]), np.empty(len(pairs))
+    steps, likeness = np.array([pattern.step_seconds or 0 for pattern in patterns]), np.empty((2, len(pairs)))
+    start_seconds = hours_of(patterns)[0] * _HOUR.total_seconds()
     for at in range(0, len(pairs), PAIRS_PER_BATCH):
         some = pairs[at : at + PAIRS_PER_BATCH]
         common = steps[some].max(axis=1).tolist()
@@ -150,7 +153,10 @@ def _shape_likeness(patterns: Sequence[Pattern], pairs: Pairs) -> Floats:
         ones[blank] = others[blank] = 0
         ones = ones[:, LARGEST_LAG:-LARGEST_LAG]
         shifted = sliding_window_view(others, ones.shape[1], axis=1)
-        best = shifted[np.arange(len(some)), np.einsum("pls,ps->pl", shifted, ones).argmax(axis=1)]
+        cosines = np.einsum("pls,ps->pl", shifted, ones)
+        best = shifted[np.arange(len(some)), cosines.argmax(axis=1)]
         squares = paired_distances(ones, best, band=BAND) ** 2 + ((ones - best) ** 2).sum(axis=1)
-        likeness[at : at + len(some)] = np.where(blank, 0, 1 - squares / 4)
+        lags = np.rint(np.subtract(*start_seconds[some.T]) / np.where(common, common, np.nan))
+        in_step = cosines.sum(axis=1, where=lags[:, None] == np.arange(-LARGEST_LAG, LARGEST_LAG + 1))
+        likeness[:, at : at + len(some)] = np.where(blank, 0, 1 - squares / 4), in_step.clip(0, 1)
     return likeness.round(4)  # so that homes on different processors agree

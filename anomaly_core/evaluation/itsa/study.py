@@ -10,7 +10,7 @@ import numpy as np
 from anomaly_core.cross_site import disclosure
 from anomaly_core.cross_site.groups import Graph, Group, best_groups, greedy_groups
 from anomaly_core.cross_site.patterns import GAMMA, Level
-from anomaly_core.cross_site.policy import PRIOR_THETA, SHIPPED, learn_policy, teach_policy
+from anomaly_core.cross_site.policy import PRIOR_THETA, SHIPPED, learn_policy, taught_theta, teach_policy
 from anomaly_core.cross_site.swarm import maximise
 from anomaly_core.detectors.contract import HELD_OUT_SHARE
 from anomaly_core.evaluation.itsa.local_stage import local_figures, tuned_keywords, whole_series_figures
@@ -78,11 +78,14 @@ def _groups(part: str, practice: Trial, test: Trial, seed: int) -> Results:
     learnt = learn_policy(practice.comparison, gamma, seed=seed)
     learnt_gamma = _tuned_gamma(practice, learnt.groups, learnt.theta, seed)
     graph = Graph.of(test.comparison, learnt.theta, learnt_gamma)
-    taught = teach_policy(practice.comparison, practice.true_groups(), gamma - LEEWAY, seed=seed)
+    truth = practice.true_groups()
+    taught_gamma = _tuned_gamma(practice, greedy_groups, taught_theta(practice.comparison, truth), seed)
+    taught = teach_policy(practice.comparison, truth, taught_gamma - LEEWAY, seed=seed)
     methods: dict[str, tuple[Grouping, Graph]] = {
-        "taught policy": (taught.groups, Graph.of(test.comparison, taught.theta, gamma - LEEWAY)),
+        "taught policy": (taught.groups, Graph.of(test.comparison, taught.theta, taught_gamma - LEEWAY)),
         "learnt policy": (learnt.groups, graph),
         "greedy": (greedy_groups, Graph.of(test.comparison, PRIOR_THETA, gamma)),
+        "greedy, taught weights": (greedy_groups, Graph.of(test.comparison, taught.theta, taught_gamma)),
         "shipped policy": (SHIPPED.groups, Graph.of(test.comparison, SHIPPED.theta)),
     }
     for method, (grouping, own) in methods.items():

@@ -12,7 +12,7 @@ from anomaly_core.evaluation.reproduction.declarations import (
 
 _THEIRS = {"CASAS": "casas", "OPSD": "opsd"}
 _SETS: dict[str, Fields] = {name: {"dataset": dataset} for name, dataset in (_THEIRS | {"ENTSO-E": "entsoe"}).items()}
-_GROUPINGS = methods("taught policy", "learnt policy", "greedy", "shipped policy")
+_GROUPINGS = methods("taught policy", "learnt policy", "greedy", "greedy, taught weights", "shipped policy")
 _RIVALS = ("pyod:LOF", "pyod:LODA", "pyod:AutoEncoder")
 _LOCAL = {
     f"{part}: {method}": {"part": part, "method": method}

@@ -17,4 +17,9 @@ def crowded_moments(seed, moments=150):
                 pairs.append((len(sites) + one, len(sites) + other))
                 terms.append(rng.normal(0.86 if faults[one][0] == faults[other][0] else 0.68, 0.08))
         sites += [site for _, site in faults]
-    return Comparison(np.array(sites), np.array(pairs), np.repeat(np.clip(terms, 0, 1)[:, None], 4, axis=1))
+    return Comparison(np.array(sites), np.array(pairs), alike_in_all(np.clip(terms, 0, 1)))
+
+
+def alike_in_all(similarities):
+    """The terms of pairs of which it is not known whether they are in step."""
+    return similarities[:, None] * [1, 1, 1, 1, np.nan]

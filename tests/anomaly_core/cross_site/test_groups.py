@@ -6,7 +6,7 @@ import pytest
 from anomaly_core.cross_site.groups import Graph, best_groups, greedy_groups
 from anomaly_core.cross_site.policy import PRIOR_THETA, SHIPPED, Policy, learn_policy, teach_policy
 from anomaly_core.cross_site.similarity import Comparison
-from tests.anomaly_core.cross_site.graphs import crowded_moments
+from tests.anomaly_core.cross_site.graphs import alike_in_all, crowded_moments
 
 
 @pytest.fixture(scope="module")
@@ -50,7 +50,7 @@ def test_a_taught_policy_learns_what_no_single_gamma_can_say():
     rng, sizes = np.random.default_rng(0), [3, 2] * 40
     groups = [tuple(range(end - size, end)) for size, end in zip(sizes, np.cumsum(sizes), strict=True)]
     pairs = np.array([pair for group in groups for pair in combinations(group, 2)])
-    terms = rng.normal(0.88, 0.01, (len(pairs), 1)).repeat(4, axis=1)
+    terms = alike_in_all(rng.normal(0.88, 0.01, len(pairs)))
     comparison = Comparison(np.concatenate([range(size) for size in sizes]), pairs, terms)
     taught = teach_policy(comparison, groups[::2], gamma=0.8)
     graph = Graph.of(comparison, taught.theta)

@@ -3,10 +3,12 @@ from itertools import combinations
 import numpy as np
 import pytest
 
+from anomaly_core.cross_site.groups import Graph, greedy_groups
 from anomaly_core.cross_site.local import local_pattern
 from anomaly_core.cross_site.matching import match
 from anomaly_core.cross_site.patterns import LEVELS, SHAPE_POINTS, Pattern
-from anomaly_core.cross_site.similarity import coinciding, hours_of
+from anomaly_core.cross_site.policy import PRIOR_THETA, teach_policy
+from anomaly_core.cross_site.similarity import TERMS, coinciding, compare, hours_of
 
 NOISE, OTHER_NOISE = np.random.default_rng(0).normal(size=(2, 24))
 STEP, RAMP = np.ones(24), np.linspace(0, 1, 24)
@@ -60,6 +62,39 @@ def test_one_fault_at_two_sites_is_grouped(one, other):
 )
 def test_unrelated_faults_are_not_even_when_they_coincide(one, other):
     assert groups(match(keyed([one, other]))) == []
+
+
+@pytest.mark.parametrize("late", [0, 3, 20, -3, -20, 29])
+@pytest.mark.parametrize("minutes", [60, 30])
+def test_shapes_in_step_meet_point_by_point_in_time(late, minutes):
+    other = np.roll(NOISE, -late) + 0.3 * OTHER_NOISE
+    both = pattern("a", NOISE), pattern("b", other.repeat(60 // minutes), hour=late, minutes=minutes)
+    one, other = np.pad(NOISE, 30), np.roll(np.pad(other, 30), late)
+    cosine = one @ other / np.linalg.norm(one) / np.linalg.norm(other)
+    assert compare(both).terms[0, TERMS.index("in step")] == pytest.approx(cosine, abs=0.01)
+
+
+def spikes(seed, delayed):
+    """Each moment, two sites share a spike and a third has its own two hours off. Only their times tell them apart."""
+    rng, patterns = np.random.default_rng(seed), []
+    for hour in range(0, 3000, 100):
+        for site, at in zip("abc", (5, 5 + delayed, 7 + delayed), strict=True):
+            patterns.append(pattern(site, np.eye(12)[at] + rng.normal(0, 0.02, 12), hour))
+    return compare(patterns), [(first, first + 1) for first in range(0, len(patterns), 3)]
+
+
+def test_a_taught_policy_learns_that_shared_faults_are_in_step_where_greedy_merging_is_fooled():
+    taught, (unseen, truth) = teach_policy(*spikes(0, delayed=0), gamma=0.8), spikes(1, delayed=0)
+    assert taught.groups(Graph.of(unseen, taught.theta)) == truth
+    assert not set(greedy_groups(Graph.of(unseen, PRIOR_THETA))) & set(truth)
+
+
+def test_a_policy_that_was_taught_on_delayed_faults_does_not_ask_them_to_be_in_step():
+    comparison, truth = spikes(0, delayed=1)
+    comparison.terms[comparison.pairs.max(axis=1) % 3 == 2, 0] = 0.4  # and the third site's has another shape
+    taught = teach_policy(comparison, truth, gamma=0.8)
+    assert taught.theta[TERMS.index("in step")] < 0.02
+    assert taught.groups(Graph.of(comparison, taught.theta)) == truth
 
 
 def test_homes_whose_sites_have_one_name_are_taken_in_one_order():
