@@ -13,6 +13,7 @@ DEVIATIONS = np.arange(2.5, 10.5, 0.5)  # the candidate thresholds, above the me
 SMALLEST_DROP = 0.13
 REFERENCE_ROWS = 500
 FAR_OUT = 3  # Tukey's outer fence: so many widths of the middle half above it
+STATE_SHARE = 0.1  # of the training rows: so many are a state of the plant, and no tail of its errors
 LOWEST_FLOOR = 1.05  # median errors: where the errors are all alike, rounding must not decide
 NO_ERROR = 1e-9
 NORMAL = NormalDist()
@@ -70,6 +71,8 @@ class DynamicThreshold:
         if len(held_back) * budget < 1 and lower > 0:  # the highest of so few may be a freak, so a lognormal caps it
             quartile = min(upper / median, (upper / lower) ** 0.5)  # a long tail of small errors must not widen it
             allowed = min(allowed, median * quartile ** (NORMAL.inv_cdf(1 - budget) / NORMAL.inv_cdf(0.75)))
+        if (throughout > allowed).mean() > budget + STATE_SHARE:  # a state that the held-back rows do not show
+            allowed = float(np.quantile(throughout, 1 - budget))
         fence = max(_fence(held_back), _fence(throughout))
         level = max(min(allowed, fence), LOWEST_FLOOR * median, NO_ERROR)
         return cls(held_back[-REFERENCE_ROWS:], level, level)

@@ -87,6 +87,13 @@ def test_faults_among_the_held_back_rows_do_not_lift_the_threshold_above_the_nex
     assert DynamicThreshold.fit(errors[-200:], errors, 0.01).alarms(np.full(100, 10.0), 0, 0).all()
 
 
+def test_a_brief_fault_among_the_earlier_rows_does_not_lift_the_threshold():
+    errors = np.random.default_rng(0).lognormal(0, 0.2, 1000)
+    clean = DynamicThreshold.fit(errors[-200:], errors, 0.01).floor
+    errors[100:160] = 50
+    assert DynamicThreshold.fit(errors[-200:], errors, 0.01).floor == clean
+
+
 def test_scores_pass_one_only_for_alarms_and_keep_the_order_of_the_errors():
     errors, alarms = np.array([np.nan, 0.1, 1e9, 0.2, 3]), np.array([False, False, False, True, True])
     scores = DynamicThreshold(noise(9), floor=1.2, ceiling=2).scores(errors, alarms)

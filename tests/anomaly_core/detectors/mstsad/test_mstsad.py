@@ -87,6 +87,16 @@ def test_a_level_that_wandered_in_training_may_wander_on():
     assert taught.mean() < 0.3 < 0.9 < plain.mean()
 
 
+def test_a_state_that_only_the_earlier_training_rows_show_is_no_fault():
+    rows, rng = np.arange(2000), np.random.default_rng(0)
+    is_busy = (((rows > 200) & (rows < 700)) | (rows >= 1500))[:, None]
+    values = np.sin(rows[:, None] / 4 + [0, 1, 2]) + is_busy * [1, 2, 1]
+    values += rng.normal(size=values.shape) * np.where(is_busy, 0.25, 0.05)
+    values[1950:, 0] += 5
+    alarms = Mstsad(**SMALL).fit(series_of(values[:1500])).score(series_of(values)) > 1
+    assert alarms[1550:1950].mean() < 0.03 < 0.9 < alarms[1950:].mean()
+
+
 def test_a_glitch_in_training_does_not_set_the_range():
     values = cycles(500, 2)
     values[:, 1] = np.arange(500) == 7  # a switch that is nearly always off
