@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from anomaly_core.evaluation.protocols import STRICT
 from anomaly_core.evaluation.reproduction import PAPERS
-from anomaly_core.evaluation.reproduction.declarations import WORST, Figure, Paper, Plot, Table
+from anomaly_core.evaluation.reproduction.declarations import WORST, Figure, Paper, Plot, Quoted, Table
 from anomaly_core.evaluation.variants import ORIGINAL, POOLED
 from pipelines.publishing.line_plots import Curves, curves_of
 from pipelines.store.home import Home
@@ -96,7 +96,10 @@ def rebuilt_papers(home: Home) -> list[Rebuilt]:
             method,
             profile,
             paper,
-            [_filled(table, measured[profile], published if table.compared else {}) for table in paper.tables],
+            [
+                *(_filled(table, measured[profile], published if table.compared else {}) for table in paper.tables),
+                *map(_quoted, paper.quoted),
+            ],
             [(plot, curves) for plot in paper.plots if (curves := _drawn(plot, measured[profile]))],
             list(dict.fromkeys(_gaps(paper, [run[1:] for run in runs if run[0] == profile]))),
             "; ".join(f"{name}: {text}" for name, text in caveats.items() if name in _datasets(paper)),
@@ -114,13 +117,22 @@ def _filled(table: Table, measured: Mapping[Figure, Measured], published: Mappin
     def cell(figure: Figure, theirs: float | None) -> Cell:
         ours, theirs = _ours(figure, measured), theirs or published.get(_as_published(figure))
         mean, deviation = ("" if value is None else f"{value:,.{table.decimals}f}" for value in ours or (None, None))
-        return Cell(mean or "-", deviation, "" if theirs is None else f"{round(theirs, 3):g}")
+        return Cell(mean or "-", deviation, _as_printed(theirs))
 
     rows = {
         row: [cell(*pair) for pair in zip_longest(table.figures(row), table.published.get(row, ()))]
         for row in table.rows
     }
     return Filled(table.title, list(table.columns), rows)
+
+
+def _quoted(table: Quoted) -> Filled:
+    rows = {name: [Cell("-", "", _as_printed(theirs)) for theirs in row] for name, row in table.rows.items()}
+    return Filled(table.title, list(table.columns), rows)
+
+
+def _as_printed(theirs: float | None) -> str:
+    return "" if theirs is None else f"{round(theirs, 3):g}"
 
 
 def _ours(figure: Figure, measured: Mapping[Figure, Measured]) -> Measured | None:

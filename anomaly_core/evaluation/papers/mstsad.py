@@ -38,5 +38,11 @@ MODULES: Ablations = {
 
 BARE = {keyword: False for changes in MODULES.values() for keyword in changes}
 
-# Each costs a training, so they run on one of the two sets where the paper reports them.
-ABLATIONS = {"occupancy/original": MODULES | {"none of the five": BARE}}
+_NONE_OF_THEM: Ablations = {"none of the five": BARE}
+
+# Each costs a training, so they run where the paper reports them. A lone meter has only its course in time to go by.
+ABLATIONS = {
+    "occupancy/original": MODULES | _NONE_OF_THEM,
+    "gas_pipeline/original": MODULES | _NONE_OF_THEM,
+    "opsd/field": _NONE_OF_THEM,
+}

@@ -62,5 +62,4 @@ PAPER = Paper(
     ],
     plots=[],
     studies={"corr_gin-sizes": sizes_study("air_quality", method="corr_gin", variant="limits", series="bj_AQI")},
-    rivals_not_run="",
 )

@@ -58,6 +58,15 @@ class Table:
 
 
 @dataclass(frozen=True)
+class Quoted:
+    """The paper's own figures for rivals that no library has."""
+
+    title: str
+    columns: Sequence[str]
+    rows: Mapping[str, Sequence[float]]
+
+
+@dataclass(frozen=True)
 class Plot:
     """A line for each method of the study that has the metric."""
 
@@ -75,7 +84,8 @@ class Paper:
     tables: Sequence[Table]
     plots: Sequence[Plot]
     studies: Mapping[str, Study]
-    rivals_not_run: str  # which no library has
+    rivals_not_run: str = ""  # those for which the paper has no figure to quote
+    quoted: Sequence[Quoted] = ()
 
     def figures(self) -> Iterator[Figure]:
         return (figure for table in self.tables for row in table.rows for figure in table.figures(row))

@@ -7,6 +7,7 @@ from anomaly_core.evaluation.reproduction.declarations import (
     Fields,
     Paper,
     Plot,
+    Quoted,
     Study,
     Table,
     ablations,
@@ -23,7 +24,9 @@ _THEIRS: dict[str, Fields] = {
 }
 _ALL = _THEIRS | {"SKAB": {"dataset": "skab"}, "BATADAL (simulated)": {"dataset": "batadal"}}
 _RIVALS = methods("mstsad", "usad", "pyod:AutoEncoder", "pyod:VAE", "pyod:DeepSVDD", "pyod:GMM")
-_MODULES_F1 = (0.894, 0.888, 0.897, 0.901, 0.931, 0.916)
+_ABLATED = {name: _THEIRS[name] for name in ("Occupancy", "gas and water")}
+_MODULES_F1 = (0.894, 0.749), (0.888, 0.743), (0.897, 0.751), (0.901, 0.755), (0.931, 0.780), (0.916, 0.767)
+_FORMS = {"mstsad": {}, **ablations(*MODULES, "none of the five")}
 # Each keyword's values, and what the paper found.
 _SWEEPS = {
     "learning_rate": ((0.00001, 0.0001, 0.001, 0.01, 0.1), "Best at 0.001."),
@@ -58,11 +61,17 @@ PAPER = Paper(
             _THEIRS,
         ),
         Table(
-            "Ablations on Occupancy",
-            {"method": "mstsad", "dataset": "occupancy"},
-            metrics("f1", "auc_pr"),
-            {"mstsad": {}, **ablations(*MODULES, "none of the five")},
-            {name: (f1,) for name, f1 in zip(MODULES, _MODULES_F1, strict=True)},
+            "F1 of the ablations",
+            {"method": "mstsad", "metric": "f1"},
+            _ABLATED,
+            _FORMS,
+            dict(zip(MODULES, _MODULES_F1, strict=True)),
+        ),
+        Table(
+            "AUC-PR of the ablations",
+            {"method": "mstsad", "metric": "auc_pr"},
+            _ABLATED | {"national load": {"dataset": "opsd", "variant": "field"}},
+            _FORMS,
         ),
         sizes_table("mstsad-sizes", "ECG5000"),
     ],
@@ -78,5 +87,18 @@ PAPER = Paper(
         "mstsad-max_batches": _sweep("max_batches", (5, 20, 80), **{"none of the five": BARE}),
         "mstsad-sizes": sizes_study("ecg5000", method="mstsad"),
     },
-    rivals_not_run="Informer, DAGMM, ODIN AD, Anomaly-PTG, TFAD and MAD-GAN",
+    quoted=[
+        Quoted(
+            "Published F1 of the rivals that are not run",
+            tuple(_THEIRS),
+            {
+                "Informer": (0.9887, 0.9330, 0.7895),
+                "DAGMM": (0.9781, 0.9230, 0.7811),
+                "ODIN AD": (0.9884, 0.9327, 0.7893),
+                "Anomaly-PTG": (0.9833, 0.9254, 0.7725),
+                "TFAD": (0.9878, 0.9293, 0.7821),
+                "MAD-GAN": (0.9855, 0.9310, 0.7720),
+            },
+        )
+    ],
 )

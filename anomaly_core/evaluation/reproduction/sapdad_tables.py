@@ -5,6 +5,7 @@ from typing import Any
 from anomaly_core.evaluation.reproduction.declarations import (
     Paper,
     Plot,
+    Quoted,
     Study,
     Table,
     ablations,
@@ -101,5 +102,17 @@ PAPER = Paper(
         "sapdad-parts": Study("wustl", "sapdad_streams:in_parts"),
         "sapdad-sizes": sizes_study("kddcup99", method="sapdad", series="thinned", protocol="paper"),
     },
-    rivals_not_run="ORUNADA, A-Detection, ASTREAM, Online RNN-AD and PDAD-SID",
+    quoted=[
+        Quoted(
+            "Published ROC-AUC of the rivals that are not run",
+            ("KDDCup99", "IoTID20", "WUSTL-IIoT"),
+            {
+                "ORUNADA": (0.7883, 0.7672, 0.7719),
+                "A-Detection": (0.8013, 0.7907, 0.7858),
+                "ASTREAM": (0.8811, 0.7891, 0.7868),
+                "Online RNN-AD": (0.7773, 0.7403, 0.7628),
+                "PDAD-SID": (0.8215, 0.7928, 0.8031),
+            },
+        )
+    ],
 )

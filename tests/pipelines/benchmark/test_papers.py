@@ -45,14 +45,16 @@ def test_one_command_rebuilds_a_paper_from_the_data_that_is_there(plantwatch, ho
     command = "bench", "--home", home.root, "--data", tmp_path / "data", "--paper", "mstsad", "--profile", "quick"
     done = plantwatch(*command)
     ours = rows(home, "FROM ablations WHERE series IS NULL AND protocol = 'strict'").set_index("ablation")
-    printed = f"| no BiGRU | {ours['f1']['no BiGRU']:.3f} (0.897) | {ours['auc_pr']['no BiGRU']:.3f} |"
-    assert printed in done.stdout
+    assert f"| no BiGRU | {ours['f1']['no BiGRU']:.3f} (0.897) | - (0.751) |" in done.stdout
+    assert f"| no BiGRU | {ours['auc_pr']['no BiGRU']:.3f} | - | - |" in done.stdout
+    assert "| DAGMM | - (0.978) | - (0.923) | - (0.781) |" in done.stdout
     assert f"| mstsad | - (0.999) | {ours['f1']['none']:.3f} (0.956) | - (0.8) | - | - |" in done.stdout
     assert done.stderr.count("ecg5000 is absent") == 1
 
     browser.goto((home.reports / "leaderboard.html").as_uri())
     section = browser.locator("#paper-mstsad-quick")
-    assert f"{ours['f1']['no BiGRU']:.3f}" in section.locator("tr", has_text="no BiGRU").inner_text()
+    assert f"{ours['f1']['no BiGRU']:.3f}" in section.locator("tr", has_text="no BiGRU").first.inner_text()
+    assert "(0.923)" in section.locator("tr", has_text="DAGMM").inner_text()
     assert "Caveats. occupancy: excerpt" in section.inner_text()
     assert section.locator("figure").count() == len(PAPERS["mstsad"].plots)
     swept = rows(
