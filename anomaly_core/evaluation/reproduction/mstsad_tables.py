@@ -27,6 +27,7 @@ _RIVALS = methods("mstsad", "usad", "pyod:AutoEncoder", "pyod:VAE", "pyod:DeepSV
 _ABLATED = {name: _THEIRS[name] for name in ("Occupancy", "gas and water")}
 _MODULES_F1 = (0.894, 0.749), (0.888, 0.743), (0.897, 0.751), (0.901, 0.755), (0.931, 0.780), (0.916, 0.767)
 _FORMS = {"mstsad": {}, **ablations(*MODULES, "none of the five")}
+_SWEPT = "AUC-PR on Occupancy's datatest2"  # the tables give the mean of both test files
 # Each keyword's values, and what the paper found.
 _SWEEPS = {
     "learning_rate": ((0.00001, 0.0001, 0.001, 0.01, 0.1), "Best at 0.001."),
@@ -77,10 +78,10 @@ PAPER = Paper(
     ],
     plots=[
         *(
-            Plot(f"AUC-PR on Occupancy by {keyword}", f"mstsad-{keyword}", "auc_pr", keyword, found, evenly=True)
+            Plot(f"{_SWEPT} by {keyword}", f"mstsad-{keyword}", "auc_pr", keyword, found, evenly=True)
             for keyword, (_, found) in _SWEEPS.items()
         ),
-        Plot("AUC-PR on Occupancy by length of training", "mstsad-max_batches", "auc_pr", "max_batches", evenly=True),
+        Plot(f"{_SWEPT} by length of training", "mstsad-max_batches", "auc_pr", "max_batches", evenly=True),
     ],
     studies={
         **{f"mstsad-{keyword}": _sweep(keyword, values) for keyword, (values, _) in _SWEEPS.items()},
